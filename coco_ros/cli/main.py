@@ -1,0 +1,23 @@
+"""The `coco` command. Commands import what is heavy only when they run."""
+
+import sys
+
+import typer
+
+from coco_ros.runtime.errors import CocoError
+
+app = typer.Typer(
+    help="Mixed-integer convex planning, fast enough for a robot's control loop.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    """Run a command; a CocoError becomes one line on standard error and exit status 1."""
+    try:
+        app(prog_name="coco")
+    except CocoError as error:
+        print("coco:", *str(error).split(), file=sys.stderr)
+        sys.exit(1)

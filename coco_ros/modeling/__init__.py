@@ -1,0 +1,1 @@
+"""State a problem in CVXPY and compile it to plain arrays."""

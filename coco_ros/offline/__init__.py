@@ -1,0 +1,1 @@
+"""Exact labels, data sets, strategies, training and evaluation."""

@@ -1,0 +1,1 @@
+"""Everything a solve needs. Imports neither CVXPY nor PyTorch."""

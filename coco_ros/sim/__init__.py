@@ -1,0 +1,1 @@
+"""Closed loops on MuJoCo and Gazebo."""

@@ -1,0 +1,1 @@
+"""A cart-pole between soft walls."""

@@ -1,0 +1,1 @@
+"""A planar free-flyer among obstacles."""
