@@ -1,0 +1,48 @@
+cmake_minimum_required(VERSION 3.20)
+project(coco_ros)
+
+option(COCO_ROS_EDITABLE "Install the interfaces and link to the checkout for the rest" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  action/FlyTo.action
+  msg/Obstacle.msg
+  msg/ObstacleArray.msg
+  msg/PlanStatus.msg
+  srv/PlanGrasp.srv
+  DEPENDENCIES geometry_msgs std_msgs
+)
+
+function(install_executable name module destination)
+  configure_file(cmake/executable.in executables/${name} @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE
+    GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/executables/${name} DESTINATION ${destination})
+endfunction()
+
+foreach(node cartpole_controller freeflyer_planner gazebo_adapter grasp_planner simulator)
+  install_executable(${node} coco_ros.nodes.${node} lib/${PROJECT_NAME})
+endforeach()
+
+set(package_dir ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
+if(COCO_ROS_EDITABLE)
+  # The generated __init__.py would hide the checkout's.
+  install(CODE "file(REMOVE \"${CMAKE_INSTALL_PREFIX}/${package_dir}/__init__.py\")")
+  foreach(folder config launch)
+    install(CODE "file(CREATE_LINK \"${CMAKE_CURRENT_SOURCE_DIR}/${folder}\"
+      \"${CMAKE_INSTALL_PREFIX}/share/${PROJECT_NAME}/${folder}\" SYMBOLIC)")
+  endforeach()
+else()
+  # ament_python_install_package would clash with the package that rosidl generates.
+  install(DIRECTORY coco_ros/ DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
+  install(DIRECTORY resource DESTINATION ${package_dir})
+  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+  install_executable(coco coco_ros.cli.main bin)
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
