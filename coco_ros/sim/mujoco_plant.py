@@ -9,6 +9,7 @@ import numpy as np
 
 from coco_ros.runtime.errors import UnavailableError
 from coco_ros.sim.plant import TICK, CartPole, Flyer, Robot
+from coco_ros.systems.cartpole import physics
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -27,7 +28,7 @@ _FLYER = """
     <body>
       <joint type="slide" axis="1 0 0"/>
       <joint type="slide" axis="0 1 0"/>
-      <inertial pos="0 0 0" mass="{mass}" diaginertia="1 1 1"/>
+      <inertial pos="0 0 0" mass="{robot.mass}" diaginertia="1 1 1"/>
     </body>
   </worldbody>
 </mujoco>
@@ -35,15 +36,16 @@ _FLYER = """
 
 _CART_POLE = """
 <mujoco>
-  <option gravity="0 0 -{gravity}" integrator="RK4" timestep="{tick}"/>
+  <option gravity="0 0 -{physics.GRAVITY}" integrator="RK4" timestep="{tick}"/>
   <worldbody>
     <body>
-      <joint type="slide" axis="1 0 0" range="-{rail} {rail}"
+      <joint type="slide" axis="1 0 0" range="-{physics.RAIL_LIMIT} {physics.RAIL_LIMIT}"
              solreflimit="0.004 1" solimplimit="0.99 0.999 0.001"/>
-      <inertial pos="0 0 0" mass="{cart_mass}" diaginertia="1 1 1"/>
+      <inertial pos="0 0 0" mass="{robot.cart_mass}" diaginertia="1 1 1"/>
       <body>
         <joint type="hinge" axis="0 -1 0"/>
-        <inertial pos="0 0 {length}" mass="{tip_mass}" diaginertia="1e-9 1e-9 1e-9"/>
+        <inertial pos="0 0 {physics.POLE_LENGTH}" mass="{robot.tip_mass}"
+                  diaginertia="1e-9 1e-9 1e-9"/>
       </body>
     </body>
   </worldbody>
@@ -56,8 +58,9 @@ class MujocoPlant:
 
     def __init__(self, robot: Robot, state: ArrayLike = (0.0, 0.0, 0.0, 0.0)) -> None:
         template = _FLYER if isinstance(robot, Flyer) else _CART_POLE
+        xml = template.format(tick=TICK, physics=physics, robot=robot)
         self._robot = robot
-        self._model = mujoco.MjModel.from_xml_string(template.format(tick=TICK, **vars(robot)))
+        self._model = mujoco.MjModel.from_xml_string(xml)
         self._data = mujoco.MjData(self._model)
         self._ticks = 0
         self.reset(state)
@@ -81,7 +84,7 @@ class MujocoPlant:
         forces = np.zeros(2)
         forces[: len(given)] = given
         if isinstance(self._robot, CartPole):
-            self._advance_between_walls(self._robot, forces, ticks)
+            self._advance_between_walls(forces, ticks)
         elif ticks:
             # Runge-Kutta is exact for a free mass under a constant force, so one step will do.
             self._model.opt.timestep = ticks * TICK
@@ -92,23 +95,13 @@ class MujocoPlant:
     def close(self) -> None:
         """MuJoCo holds nothing but memory."""
 
-    def _advance_between_walls(
-        self, robot: CartPole, forces: NDArray[np.float64], ticks: int
-    ) -> None:
+    def _advance_between_walls(self, forces: NDArray[np.float64], ticks: int) -> None:
         # MuJoCo's own contacts are not a spring and damper, so the wall law is applied as a force.
         positions, rates, applied = self._data.qpos, self._data.qvel, self._data.qfrc_applied
         on_cart, on_pole = forces.tolist()
         for _ in range(ticks):
-            (cart, angle), (speed, spin) = positions.tolist(), rates.tolist()
-            lever = -robot.length * math.cos(angle)
-            push = _wall_force(robot, cart - robot.length * math.sin(angle), speed + lever * spin)
-            applied[0], applied[1] = on_cart + push, on_pole + lever * push
+            state = positions.tolist() + rates.tolist()
+            left, right = physics.wall_forces(state)
+            lever = -physics.POLE_LENGTH * math.cos(state[1])
+            applied[0], applied[1] = on_cart + left - right, on_pole + lever * (left - right)
             mujoco.mj_step(self._model, self._data)
-
-
-def _wall_force(robot: CartPole, tip: float, tip_speed: float) -> float:
-    """The walls' force on the tip, along the rail."""
-    side, depth = math.copysign(1.0, tip), abs(tip) - robot.wall
-    if depth < 0:
-        return 0.0
-    return -side * max(0.0, robot.stiffness * depth + robot.damping * side * tip_speed)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
+from coco_ros.systems.cartpole import physics
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import ArrayLike, NDArray
@@ -25,23 +27,13 @@ class Flyer:
 
 @dataclass(frozen=True)
 class CartPole:
-    """A point mass on a light pole, between two soft walls, in SI units.
-
-    The state is (p, θ, ṗ, θ̇) and the tip is at p − length·sin θ. A wall that the tip has entered
-    by λ pushes it back with max(0, stiffness·λ + damping·λ̇).
-    """
+    """The cart-pole of `systems.cartpole.physics`. The state is (p, θ, ṗ, θ̇)."""
 
     name: ClassVar[str] = "cartpole"
     joints: ClassVar[tuple[str, ...]] = ("cart_joint", "pole_joint")
 
-    cart_mass: float = 1.0
-    tip_mass: float = 1.0
-    length: float = 1.0
-    gravity: float = 10.0
-    wall: float = 0.5
-    stiffness: float = 100.0
-    damping: float = 30.0
-    rail: float = 0.9
+    cart_mass: float = physics.CART_MASS
+    tip_mass: float = physics.POLE_MASS
 
 
 Robot = Flyer | CartPole

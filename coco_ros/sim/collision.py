@@ -1,0 +1,81 @@
+"""The flyer's clearance in continuous time, worked out without any of the planner's code."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+
+def arc_clearance(
+    state: ArrayLike,
+    acceleration: ArrayLike,
+    duration: float,
+    boxes: ArrayLike,
+    workspace: ArrayLike,
+    below: float = np.inf,
+) -> float:
+    """The least distance (m) from the centre to any box or to the workspace's edge.
+
+    It holds over the whole arc that leaves `state` (x, y, vx, vy) under a constant acceleration,
+    exactly, and is negative if the centre enters a box or leaves the workspace. Boxes and the
+    workspace are (xmin, xmax, ymin, ymax). An answer above `below` is given as `below`, which
+    spares the work for boxes that cannot matter.
+    """
+    start, velocity = np.reshape(state, (2, 2))
+    # One polynomial in time an axis, highest power first, with the start as origin.
+    arc = np.column_stack([np.asarray(acceleration) / 2, velocity, np.zeros(2)])
+    boxes = np.reshape(boxes, (-1, 2, 2)) - start[:, None]
+    edges = np.reshape(workspace, (2, 2)) - start[:, None]
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        turns = np.nan_to_num(-velocity / (2 * arc[:, 0])).clip(0, duration)
+    extremes = _positions(arc, np.array([0, duration, *turns]))
+    low, high = extremes.min(axis=0), extremes.max(axis=0)
+    least = min(below, *(low - edges[:, 0]), *(edges[:, 1] - high))
+
+    # The gap between a box and the arc's bounding box is a lower bound on their distance.
+    bounds = _signed_length(np.maximum(boxes[..., 0] - high, low - boxes[..., 1]))
+    near = np.flatnonzero(bounds < least)
+    for index in near[np.argsort(bounds[near])]:
+        if bounds[index] < least:
+            least = min(least, _distance_to_box(arc, duration, boxes[index], turns))
+    return float(least)
+
+
+def _distance_to_box(
+    arc: NDArray[np.float64], duration: float, box: NDArray[np.float64], turns: NDArray[np.float64]
+) -> float:
+    """The minimum is at an end, at a turn, nearest a corner, or midway between two faces."""
+    gaps = [
+        [sign * (axis - [0, 0, face]) for sign, face in zip((-1, 1), faces, strict=True)]
+        for axis, faces in zip(arc, box, strict=True)
+    ]
+    equations = [left - right for left, right in gaps]
+    for x in gaps[0]:
+        for y in gaps[1]:
+            equations += [x - y, np.polyder(np.convolve(x, x) + np.convolve(y, y))]
+    times = np.concatenate([[0, duration], turns, *(_roots(row, duration) for row in equations)])
+    points = _positions(arc, times)
+    return float(_signed_length(np.maximum(box[:, 0] - points, points - box[:, 1])).min())
+
+
+def _roots(polynomial: NDArray[np.float64], duration: float) -> NDArray[np.float64]:
+    """Times within the arc that include the polynomial's real roots there."""
+    scaled = polynomial * duration ** np.arange(len(polynomial))[::-1]
+    # A vanishing leading term would spoil the other roots.
+    scaled[np.abs(scaled) < 1e-14 * np.abs(scaled).max()] = 0
+    return np.asarray(np.roots(scaled).real.clip(0, 1) * duration)
+
+
+def _positions(arc: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(np.vander(times, 3) @ arc.T)
+
+
+def _signed_length(gaps: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A distance from its gaps along x and y; where both are negative, the shallower depth."""
+    outside = np.hypot(*np.maximum(gaps, 0).T)
+    return np.asarray(outside + np.minimum(gaps.max(axis=1), 0))

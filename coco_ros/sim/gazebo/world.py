@@ -1,0 +1,131 @@
+"""SDF worlds that load in both generations of Gazebo. The caller adds its own plugins."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from coco_ros.runtime.files import atomic_path
+from coco_ros.runtime.resources import resource_path
+from coco_ros.sim.plant import CartPole, Flyer, Robot
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from pathlib import Path
+
+    from numpy.typing import NDArray
+
+    from coco_ros.systems.freeflyer.scene import Scene
+
+_OBSTACLE_HEIGHT = 0.3
+_CARRIAGE_SHARE = 1e-4
+_TABLE, _OBSTACLE, _GOAL = "0.85 0.85 0.82 1", "0.95 0.5 0.1 1", "0.1 0.7 0.3 1"
+
+
+class World:
+    """One robot and what surrounds it.
+
+    The flyer's start is Gazebo's origin, so that a scene far out in the plane keeps its
+    precision. Add `origin` to Gazebo's joint states to get the robot's state.
+    """
+
+    def __init__(self, robot: Robot, scene: Scene | None = None) -> None:
+        self.robot = robot
+        self.origin: NDArray[np.float64] = np.zeros(4)
+        self._camera: list[float] = []
+        self._root = _read("world")
+        self.world = _child(self._root, "world")
+        self.model = _child(_read(robot.name), "model")
+        self.world.append(self.model)
+        if isinstance(robot, CartPole):
+            self._set_up_cart_pole(robot)
+        else:
+            self._set_up_flyer(robot, scene)
+
+    def write(self, path: Path) -> None:
+        """Save as SDF."""
+        ElementTree.indent(self._root)
+        with atomic_path(path) as draft:
+            ElementTree.ElementTree(self._root).write(draft, "utf-8", xml_declaration=True)
+
+    def _set_up_cart_pole(self, robot: CartPole) -> None:
+        self._set_mass("cart", robot.cart_mass)
+        self._set_mass("pole", robot.tip_mass)
+        for name, yaw in (("left_wall", math.pi), ("right_wall", 0.0)):
+            wall = _child(_read("wall"), "model")
+            wall.set("name", name)
+            _add(wall, "pose", [0, 0, 0, 0, 0, yaw])
+            self.world.append(wall)
+        _add_box(self._scenery(), "floor", [-1.5, 1.5, -0.6, 0.6], -0.02, _TABLE)
+        self._camera = [0.6, -3.9, 1.9, 0, 0.17, 1.72]
+
+    def _set_up_flyer(self, robot: Flyer, scene: Scene | None) -> None:
+        self._set_mass("body", robot.mass)
+        self._set_mass("carriage", robot.mass * _CARRIAGE_SHARE)
+        if scene is None:
+            return
+        self.origin[:2] = scene.start[:2]
+        shift = np.repeat(self.origin[:2], 2)
+        for radius in self.model.iter("radius"):
+            radius.text = str(max(float(scene.robot_radius), 1e-3))  # ODE refuses a point
+        scenery = self._scenery()
+        table = np.asarray(scene.workspace) - shift
+        goal = np.repeat(scene.goal[:2], 2) - shift + [-0.08, 0.08, -0.08, 0.08]
+        _add_box(scenery, "table", table, -0.02, _TABLE)
+        _add_box(scenery, "goal", goal, 0.005, _GOAL)
+        for index, box in enumerate(np.reshape(scene.obstacles, (-1, 4)) - shift):
+            _add_box(scenery, f"obstacle_{index}", box, _OBSTACLE_HEIGHT, _OBSTACLE, solid=True)
+        (x, y), size = table.reshape(2, 2).mean(axis=1), np.ptp(table.reshape(2, 2), axis=1).max()
+        self._camera = [x, y - 0.85 * size, 1.05 * size, 0, 0.93, math.pi / 2]
+
+    def aim_classic_camera(self) -> None:
+        """Frame the scene in Gazebo 11's window. Modern Gazebo reads `gui` differently."""
+        if self._camera:
+            camera = SubElement(SubElement(self.world, "gui"), "camera", name="user_camera")
+            _add(camera, "pose", self._camera)
+
+    def _set_mass(self, link: str, mass: float) -> None:
+        _child(self.model, f"link[@name='{link}']/inertial/mass").text = str(float(mass))
+
+    def _scenery(self) -> Element:
+        model = SubElement(self.world, "model", name="scenery")
+        SubElement(model, "static").text = "true"
+        return SubElement(model, "link", name="scenery")
+
+
+def add_plugin(parent: Element, filename: str, name: str, *settings: tuple[str, str]) -> None:
+    """Attach a plugin to a world or a model; each setting is an element's tag and text."""
+    plugin = SubElement(parent, "plugin", filename=filename, name=name)
+    for tag, text in settings:
+        SubElement(plugin, tag).text = text
+
+
+def _add_box(
+    link: Element, name: str, box: Iterable[float], height: float, colour: str, solid: bool = False
+) -> None:
+    """A box (xmin, xmax, ymin, ymax) that stands on the floor, or hangs below it."""
+    left, right, near, far = box
+    size = [max(side, 1e-4) for side in (right - left, far - near, abs(height))]
+    for kind in ("visual", "collision") if solid else ("visual",):
+        shape = SubElement(link, kind, name=f"{name}_{kind}")
+        _add(shape, "pose", [(left + right) / 2, (near + far) / 2, height / 2, 0, 0, 0])
+        _add(SubElement(SubElement(shape, "geometry"), "box"), "size", size)
+        if kind == "visual":
+            material = SubElement(shape, "material")
+            SubElement(material, "ambient").text = SubElement(material, "diffuse").text = colour
+
+
+def _add(parent: Element, tag: str, numbers: Iterable[float]) -> None:
+    SubElement(parent, tag).text = " ".join(f"{number:.12g}" for number in numbers)
+
+
+def _read(name: str) -> Element:
+    return ElementTree.parse(resource_path("gazebo", f"{name}.sdf")).getroot()
+
+
+def _child(parent: Element, path: str) -> Element:
+    return next(parent.iterfind(path))

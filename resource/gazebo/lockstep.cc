@@ -1,0 +1,93 @@
+// A Gazebo 11 world plugin that steps the physics only when its client asks.
+//
+// The client starts gzserver with one end of a socket pair, sends a Request and waits for the
+// four numbers of the state. coco_ros/sim/gazebo/classic.py is the other end.
+
+#include <sys/socket.h>
+
+#include <array>
+#include <cstdlib>
+
+#include <gazebo/common/Events.hh>
+#include <gazebo/common/Plugin.hh>
+#include <gazebo/physics/Joint.hh>
+#include <gazebo/physics/Model.hh>
+#include <gazebo/physics/World.hh>
+
+namespace coco_ros {
+
+constexpr int kJoints = 2;
+using State = std::array<double, 2 * kJoints>;  // positions, then velocities
+
+struct Request {
+  double steps;  // zero asks for a reset to `state` and `walls`
+  std::array<double, kJoints> forces;
+  State state;
+  std::array<double, 2> walls;  // how far the tip has pressed the left and the right wall in
+};
+
+class Lockstep : public gazebo::WorldPlugin {
+ public:
+  void Load(gazebo::physics::WorldPtr world, sdf::ElementPtr settings) override {
+    world_ = world;
+    socket_ = settings->Get<int>("socket");
+    auto model = world->ModelByName(settings->Get<std::string>("model_name"));
+    auto name = settings->GetElement("joint_name");
+    for (auto &joint : joints_) {
+      joint = model && name ? model->GetJoint(name->Get<std::string>()) : nullptr;
+      if (!joint) {
+        std::cerr << "lockstep: the world lacks the model or one of its joints" << std::endl;
+        std::_Exit(EXIT_FAILURE);
+      }
+      name = name->GetNextElement("joint_name");
+    }
+    update_ = gazebo::event::Events::ConnectWorldUpdateBegin([this](auto &) { BeforeStep(); });
+  }
+
+ private:
+  void BeforeStep() {
+    while (request_.steps < 1) {
+      Exchange();
+      if (request_.steps < 1) Reset();
+    }
+    // Gazebo clears forces after every step.
+    for (int i = 0; i < kJoints; ++i) joints_[i]->SetForce(0, request_.forces[i]);
+    request_.steps -= 1;
+  }
+
+  // Reports the state and waits for the next request. The server never outlives its client.
+  void Exchange() {
+    State state;
+    for (int i = 0; i < kJoints; ++i) {
+      state[i] = joints_[i]->Position(0);
+      state[kJoints + i] = joints_[i]->GetVelocity(0);
+    }
+    if (TEMP_FAILURE_RETRY(send(socket_, &state, sizeof state, MSG_NOSIGNAL)) != sizeof state ||
+        TEMP_FAILURE_RETRY(recv(socket_, &request_, sizeof request_, 0)) != sizeof request_) {
+      std::_Exit(EXIT_SUCCESS);
+    }
+  }
+
+  void Reset() {
+    world_->ResetEntities(gazebo::physics::Base::BASE);
+    const std::array<const char *, 2> names{"left_wall", "right_wall"};
+    for (size_t i = 0; i < names.size(); ++i) {
+      if (auto wall = world_->ModelByName(names[i])) {
+        wall->GetJoint("spring")->SetPosition(0, request_.walls[i]);
+      }
+    }
+    // A joint's velocity is set relative to its parent's, so the order is from the root out.
+    for (int i = 0; i < kJoints; ++i) joints_[i]->SetPosition(0, request_.state[i]);
+    for (int i = 0; i < kJoints; ++i) joints_[i]->SetVelocity(0, request_.state[kJoints + i]);
+  }
+
+  gazebo::physics::WorldPtr world_;
+  gazebo::event::ConnectionPtr update_;
+  std::array<gazebo::physics::JointPtr, kJoints> joints_;
+  Request request_{};
+  int socket_ = -1;
+};
+
+GZ_REGISTER_WORLD_PLUGIN(Lockstep)
+
+}  // namespace coco_ros
