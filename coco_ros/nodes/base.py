@@ -34,6 +34,7 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
 
     #: The parameters that may change while the node is configured; see `retune`.
     live: ClassVar[frozenset[str]] = frozenset()
+    status_topic: ClassVar[str] = "status"
 
     def __init__(self, name: str, model: type[SettingsT]) -> None:
         super().__init__(name)
@@ -41,7 +42,7 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
         self.configured = False
         self.configuring = False
         self.settings = declare(self, model)
-        self.health = Health(self)
+        self.health = Health(self, self.status_topic)
         self._owned: list[tuple[str, Any]] = []
         self.add_on_set_parameters_callback(self._change_parameters)
         # These run on the steady clock so that they outlive a simulator's.
@@ -99,7 +100,7 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
         return super().on_activate(state)
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        self._halt()
+        self.halt()
         return super().on_deactivate(state)
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -110,7 +111,7 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
 
     def close(self) -> None:
         """Stop the robot, see that the message has left, and release everything."""
-        self._halt()
+        self.halt()
         if self.configured:
             for kind, entity in self._owned:
                 if kind == "publisher":
@@ -120,7 +121,8 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
             self.health.clear()
             self.health.report("unconfigured")
 
-    def _halt(self) -> None:
+    def halt(self) -> None:
+        """Stop the robot, and command it no more."""
         if self.active:
             self.active = False
             self.stop()
@@ -188,6 +190,10 @@ def run(make_node: Callable[[], CocoNode[Any]]) -> None:
         executor.add_node(node)
         while not stopping:
             executor.spin_once()
+        node.halt()
+        # Replies that stopping has queued, such as an action's result, still need the executor.
+        for _ in range(20):
+            executor.spin_once(0)
     except CocoError as error:
         sys.exit(f"stopped: {error}")
     finally:

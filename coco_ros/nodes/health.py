@@ -28,9 +28,9 @@ class _Finding(NamedTuple):
 class Health:
     """What the node is doing, and the faults that stand. The worst of them sets the level."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, topic: str) -> None:
         self._node = node
-        self._status = node.create_publisher(PlanStatus, "status", 10)
+        self._status = node.create_publisher(PlanStatus, topic, 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.state = "unconfigured"
         self._doing = _Finding(OK, "")
