@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from coco_ros.cli.simulate import simulate
 from coco_ros.runtime.errors import CocoError
 
 app = typer.Typer(
@@ -12,6 +13,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(simulate)
 
 
 def main() -> None:

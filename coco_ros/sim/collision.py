@@ -15,34 +15,34 @@ def arc_clearance(
     acceleration: ArrayLike,
     duration: float,
     boxes: ArrayLike,
-    workspace: ArrayLike,
-    below: float = np.inf,
+    workspace: ArrayLike | None,
+    exact_below: float = np.inf,
 ) -> float:
     """The least distance (m) from the centre to any box or to the workspace's edge.
 
     It holds over the whole arc that leaves `state` (x, y, vx, vy) under a constant acceleration,
-    exactly, and is negative if the centre enters a box or leaves the workspace. Boxes and the
-    workspace are (xmin, xmax, ymin, ymax). An answer above `below` is given as `below`, which
-    spares the work for boxes that cannot matter.
+    and is negative if the centre enters a box or leaves the workspace. Boxes and the workspace
+    are (xmin, xmax, ymin, ymax). An answer under `exact_below` is exact; a larger one is cheaper,
+    and may be too small by the arc's length.
     """
     start, velocity = np.reshape(state, (2, 2))
     # One polynomial in time an axis, highest power first, with the start as origin.
     arc = np.column_stack([np.asarray(acceleration) / 2, velocity, np.zeros(2)])
     boxes = np.reshape(boxes, (-1, 2, 2)) - start[:, None]
-    edges = np.reshape(workspace, (2, 2)) - start[:, None]
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        turns = np.nan_to_num(-velocity / (2 * arc[:, 0])).clip(0, duration)
+    turning = np.abs(velocity) < np.abs(2 * arc[:, 0]) * duration
+    turns = np.abs(velocity[turning] / (2 * arc[turning, 0]))
     extremes = _positions(arc, np.array([0, duration, *turns]))
     low, high = extremes.min(axis=0), extremes.max(axis=0)
-    least = min(below, *(low - edges[:, 0]), *(edges[:, 1] - high))
 
     # The gap between a box and the arc's bounding box is a lower bound on their distance.
     bounds = _signed_length(np.maximum(boxes[..., 0] - high, low - boxes[..., 1]))
-    near = np.flatnonzero(bounds < least)
-    for index in near[np.argsort(bounds[near])]:
-        if bounds[index] < least:
-            least = min(least, _distance_to_box(arc, duration, boxes[index], turns))
+    for index in np.flatnonzero(bounds < exact_below):
+        bounds[index] = _distance_to_box(arc, duration, boxes[index], turns)
+    least = bounds.min(initial=np.inf)
+    if workspace is not None:
+        edges = np.reshape(workspace, (2, 2)) - start[:, None]
+        least = min(least, *(low - edges[:, 0]), *(edges[:, 1] - high))
     return float(least)
 
 

@@ -58,7 +58,7 @@ class Rig:
 
     def __init__(self, plant: Plant, inputs: int, disturbances: Disturbances) -> None:
         self.plant = plant
-        self.random = np.random.default_rng(disturbances.seed)
+        self._random = np.random.default_rng(disturbances.seed)
         self._noise = disturbances.position_noise
         self._delay = round(disturbances.delay / TICK)
         self._now = 0
@@ -69,7 +69,7 @@ class Rig:
     def measure(self) -> NDArray[np.float64]:
         """The state as the controller sees it."""
         state = self.plant.state
-        state[:2] += self.random.normal(0, self._noise, 2)
+        state[:2] += self._random.normal(0, self._noise, 2)
         return state
 
     def command(

@@ -18,7 +18,7 @@ try:
     import mujoco
 except ImportError:
     raise UnavailableError(
-        'MuJoCo is not installed; run pip install ".[sim]" in the coco_ros checkout'
+        'MuJoCo is not installed; run pip install ".[simulation]" in the coco_ros checkout'
     ) from None
 
 _FLYER = """

@@ -27,15 +27,11 @@ _TABLE, _OBSTACLE, _GOAL = "0.85 0.85 0.82 1", "0.95 0.5 0.1 1", "0.1 0.7 0.3 1"
 
 
 class World:
-    """One robot and what surrounds it.
-
-    The flyer's start is Gazebo's origin, so that a scene far out in the plane keeps its
-    precision. Add `origin` to Gazebo's joint states to get the robot's state.
-    """
+    """One robot and what surrounds it."""
 
     def __init__(self, robot: Robot, scene: Scene | None = None) -> None:
         self.robot = robot
-        self.origin: NDArray[np.float64] = np.zeros(4)
+        self.origin = origin_of(scene)
         self._camera: list[float] = []
         self._root = _read("world")
         self.world = _child(self._root, "world")
@@ -68,13 +64,12 @@ class World:
         self._set_mass("carriage", robot.mass * _CARRIAGE_SHARE)
         if scene is None:
             return
-        self.origin[:2] = scene.start[:2]
         shift = np.repeat(self.origin[:2], 2)
         for radius in self.model.iter("radius"):
-            radius.text = str(max(float(scene.robot_radius), 1e-3))  # ODE refuses a point
+            radius.text = str(max(float(scene.robot.radius), 1e-3))  # ODE refuses a point
         scenery = self._scenery()
-        table = np.asarray(scene.workspace) - shift
-        goal = np.repeat(scene.goal[:2], 2) - shift + [-0.08, 0.08, -0.08, 0.08]
+        table = _extent(scene) - shift
+        goal = np.repeat(scene.goal, 2) - shift + [-0.08, 0.08, -0.08, 0.08]
         _add_box(scenery, "table", table, -0.02, _TABLE)
         _add_box(scenery, "goal", goal, 0.005, _GOAL)
         for index, box in enumerate(np.reshape(scene.obstacles, (-1, 4)) - shift):
@@ -97,11 +92,28 @@ class World:
         return SubElement(model, "link", name="scenery")
 
 
+def origin_of(scene: Scene | None) -> NDArray[np.float64]:
+    """What to add to Gazebo's joint states to get the robot's state.
+
+    The flyer's start is Gazebo's origin, so that a scene far out in the plane keeps its precision.
+    """
+    return np.zeros(4) if scene is None else np.concatenate([scene.start, [0, 0]])
+
+
 def add_plugin(parent: Element, filename: str, name: str, *settings: tuple[str, str]) -> None:
     """Attach a plugin to a world or a model; each setting is an element's tag and text."""
     plugin = SubElement(parent, "plugin", filename=filename, name=name)
     for tag, text in settings:
         SubElement(plugin, tag).text = text
+
+
+def _extent(scene: Scene) -> NDArray[np.float64]:
+    """The workspace or, with none, a box around everything."""
+    if scene.workspace is not None:
+        return np.asarray(scene.workspace)
+    corners = np.reshape(scene.obstacles, (-1, 2, 2)).transpose(0, 2, 1).reshape(-1, 2)
+    points = np.vstack([scene.start, scene.goal, corners])
+    return np.column_stack([points.min(axis=0) - 1, points.max(axis=0) + 1]).ravel()
 
 
 def _add_box(

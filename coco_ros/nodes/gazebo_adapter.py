@@ -1,0 +1,84 @@
+"""The `gazebo_adapter` node: makes modern Gazebo's bridged topics look like `simulator`'s."""
+
+import time
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+
+from coco_ros.nodes.base import run
+from coco_ros.nodes.simulated_robot import RobotSettings, SimulatedRobot
+from coco_ros.sim.gazebo.lead_in import LeadIn
+from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic
+from coco_ros.sim.gazebo.world import origin_of
+
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_PERIOD = 0.0095  # s; Gazebo may report every millisecond, and a controller needs 100 Hz
+_SILENCE = 5.0  # s
+
+
+class GazeboAdapter(SimulatedRobot[RobotSettings]):
+    """Gazebo holds the last force for ever, so zero goes out on the way down."""
+
+    def __init__(self) -> None:
+        super().__init__("gazebo_adapter", RobotSettings)
+
+    def configure(self) -> None:
+        super().configure()
+        stage = self.stage
+        self._origin = origin_of(stage.scene)
+        self._lead_in = LeadIn(stage.start) if stage.scene is None else None
+        self._published = -np.inf
+        self._heard = time.monotonic()
+        self._forces = [
+            self.create_publisher(Float64, force_topic(joint), 1) for joint in stage.robot.joints
+        ]
+        self.create_subscription(JointState, JOINT_STATES_TOPIC, self._on_joints, _NEWEST)
+
+    def stop(self) -> None:
+        self.force = None
+        self._send(np.zeros(2))
+
+    def tick(self) -> None:
+        if self.active and time.monotonic() - self._heard > _SILENCE:
+            self.health.fault(
+                "gazebo",
+                f"no state of {' and '.join(self.stage.robot.joints)} on {JOINT_STATES_TOPIC}; "
+                "unpause Gazebo, and run ros_gz_bridge in this node's namespace",
+            )
+
+    def on_command(self) -> None:
+        if self.active and self._lead_in is None and self.force is not None:
+            self._send(self.force)
+
+    def _on_joints(self, message: JointState) -> None:
+        try:
+            order = [message.name.index(joint) for joint in self.stage.robot.joints]
+            state = np.array([message.position, message.velocity])[:, order].ravel() + self._origin
+        except (ValueError, IndexError):
+            return
+        if not self.active or not np.isfinite(state).all():
+            return
+        self._heard = time.monotonic()
+        self.health.clear("gazebo")
+        now = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        if self._lead_in is not None:
+            forces = self._lead_in.forces(state, now, release=self.force is not None)
+            if forces is None:
+                self._lead_in = None
+                self.on_command()
+            else:
+                self._send(forces)
+        if abs(now - self._published) >= _PERIOD:
+            self._published = now
+            self.publish_state(state, message.header.stamp)
+
+    def _send(self, forces: np.ndarray) -> None:
+        """A joint that `forces` leaves out gets zero."""
+        for publisher, force in zip(self._forces, [*forces, 0.0], strict=False):
+            publisher.publish(Float64(data=float(force)))
+
+
+def main() -> None:
+    run(GazeboAdapter)

@@ -1,0 +1,121 @@
+"""The free-flyer's closed loop, without ROS."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from coco_ros.sim.collision import arc_clearance
+from coco_ros.sim.loop import Disturbances, Rig, RunLog
+from coco_ros.sim.stage import Stage
+
+if TYPE_CHECKING:
+    from coco_ros.sim.plant import Plant
+    from coco_ros.systems.freeflyer.controller import Controller
+    from coco_ros.systems.freeflyer.scene import Scene
+
+CONTROL_PERIOD = 0.02
+#: The goal is reached within this distance (m), at under this speed (m/s).
+GOAL_DISTANCE, REST_SPEED = 0.05, 0.02
+
+#: Called with the time and the true state before each control step; returns boxes to add, or None.
+Surprise = Callable[[float, NDArray[np.float64]], ArrayLike | None]
+
+
+def fly(
+    scene: Scene,
+    controller: Controller,
+    plant: Plant,
+    disturbances: Disturbances | None = None,
+    surprise: Surprise | None = None,
+    duration: float | None = None,
+) -> RunLog:
+    """Fly from the scene's start, with a controller that already knows the scene.
+
+    The outcome is "reached", "collision", "timeout" (after `duration` seconds, by default ample),
+    or the phase in which the controller refused the goal. The plant's mass must include
+    `disturbances.mass_error`, as it does from `Stage.for_scene`.
+    """
+    disturbances = disturbances or Disturbances()
+    duration = duration or ample_time(scene)
+    plant.reset(Stage.for_scene(scene).start)
+    controller.reset()
+    rig = Rig(plant, 2, disturbances)
+    mass, radius = scene.robot.mass * (1 + disturbances.mass_error), scene.robot.radius
+    boxes, appeared = scene.obstacles, []
+    phases: Counter[str] = Counter()
+    clearance, outcome = math.inf, None
+
+    while not outcome:
+        if surprise and (new := surprise(plant.time, plant.state)) is not None:
+            appeared += [{"time": plant.time, "box": b} for b in np.reshape(new, (-1, 4)).tolist()]
+            boxes = np.vstack([boxes, new])
+            controller.set_obstacles(boxes)
+        command = controller.step(rig.measure(), plant.time)
+        phases[command.phase.value] += 1
+        for before, force, seconds in rig.command(command.force, CONTROL_PERIOD):
+            distance = arc_clearance(before, force / mass, seconds, boxes, scene.workspace, radius)
+            clearance = min(clearance, distance - radius)
+            state = plant.state
+            at_rest = math.hypot(*state[2:]) < REST_SPEED
+            if clearance < 0:
+                outcome = "collision"
+            elif at_rest and math.dist(state[:2], scene.goal) < GOAL_DISTANCE:
+                outcome = "reached"
+            elif at_rest and command.phase.goal_refused:
+                outcome = command.phase.value
+            elif plant.time >= duration:
+                outcome = "timeout"
+            if outcome:
+                break
+    return rig.finish(
+        outcome,
+        reason="" if outcome == "reached" else command.reason,
+        clearance=clearance if math.isfinite(clearance) else None,
+        phases=dict(phases),
+        appeared=appeared,
+    )
+
+
+def ample_time(scene: Scene) -> float:
+    """Seconds after which a run has surely failed: several times what a long detour takes."""
+    robot = scene.robot
+    length = math.dist(scene.start, scene.goal)
+    if scene.workspace is not None:
+        length = max(length, *np.diff(scene.workspace)[::2])
+    length = max(length, scene.route_length or 0)
+    return 30 + 6 * length / robot.speed_limit + 20 * robot.speed_limit * robot.mass / robot.thrust
+
+
+class BoxesAhead:
+    """A `Surprise` that drops `count` boxes in the moving flyer's way, just past where it can stop.
+
+    A box never covers the goal, but it may close the only route there.
+    """
+
+    _INTERVAL = 4.0  # s
+    _SIDE = 0.2  # m
+    _REACTION = 0.1  # s, beside the command delay
+
+    def __init__(self, scene: Scene, count: int, disturbances: Disturbances) -> None:
+        self._scene, self._left, self._disturbances = scene, count, disturbances
+        self._next = self._INTERVAL
+
+    def __call__(self, time: float, state: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        robot, speed = self._scene.robot, math.hypot(*state[2:])
+        if self._left <= 0 or time < self._next or speed < robot.speed_limit / 2:
+            return None
+        braking = robot.thrust / (robot.mass * max(1, 1 + self._disturbances.mass_error))
+        stopping = speed**2 / (2 * braking) + speed * (self._REACTION + self._disturbances.delay)
+        # The circle around the box keeps the robot's radius and margin from the stopping point.
+        keep_out = robot.radius + robot.margin + self._SIDE / math.sqrt(2)
+        centre = state[:2] + state[2:] / speed * (stopping + keep_out)
+        if math.dist(centre, self._scene.goal) < math.sqrt(2) * keep_out + GOAL_DISTANCE:
+            return None
+        self._left, self._next = self._left - 1, time + self._INTERVAL
+        return np.repeat(centre, 2) + self._SIDE / 2 * np.array([-1, 1, -1, 1])

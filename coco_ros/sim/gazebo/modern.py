@@ -1,0 +1,88 @@
+"""The world and the ros_gz_bridge configuration that run a robot in modern Gazebo (`gz sim`)."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import yaml
+
+from coco_ros.runtime.files import atomic_path
+from coco_ros.sim.gazebo.world import World, add_plugin
+from coco_ros.sim.stage import read_stage
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
+
+    from coco_ros.sim.plant import Robot
+
+#: The bridge's ROS topics are relative, so that they follow its namespace.
+JOINT_STATES_TOPIC = "gazebo/joint_states"
+
+
+class Launch(NamedTuple):
+    """What the two stock programs need."""
+
+    #: For ros_gz_sim's `gz_sim.launch.py`, which hands them to a shell.
+    gz_args: str
+    #: For the `config_file` of ros_gz_bridge's `parameter_bridge`.
+    bridge_config: Path
+
+
+def force_topic(joint: str) -> str:
+    """The ROS topic that carries one joint's force to the bridge."""
+    return f"gazebo/{joint}/cmd_force"
+
+
+def prepare(
+    system: str,
+    folder: str | Path,
+    scene: str = "",
+    run: int = 1,
+    gui: bool = False,
+    **options: Any,
+) -> Launch:
+    """Write `world.sdf` and `bridge.yaml` into `folder`. The rest is as for `read_stage`."""
+    stage = read_stage(system, scene, run, **options)
+    world, robot = World(stage.robot, stage.scene), stage.robot
+    # Naming any world plugin turns off the defaults, which are these three.
+    for system_class in ("Physics", "UserCommands", "SceneBroadcaster"):
+        _add_system(world.world, system_class)
+    for joint in robot.joints:
+        _add_system(world.model, "ApplyJointForce", ("joint_name", joint))
+    # Early releases of Harmonic ignore the rate, and publish at every step.
+    settings = [("topic", _state_topic(robot)), ("update_rate", "200")]
+    settings += [("joint_name", joint) for joint in robot.joints]
+    _add_system(world.model, "JointStatePublisher", *settings)
+
+    sdf, bridge = (Path(folder, name).absolute() for name in ("world.sdf", "bridge.yaml"))
+    world.write(sdf)
+    with atomic_path(bridge) as draft:
+        draft.write_text(yaml.safe_dump(_bridges(robot), sort_keys=False))
+    return Launch(shlex.join(["-r", *([] if gui else ["-s"]), str(sdf)]), bridge)
+
+
+def _add_system(parent: Element, name: str, *settings: tuple[str, str]) -> None:
+    words = re.sub("(?=[A-Z])", "-", name).lower()
+    add_plugin(parent, f"gz-sim{words}-system", f"gz::sim::systems::{name}", *settings)
+
+
+def _state_topic(robot: Robot) -> str:
+    return f"/model/{robot.name}/joint_state"
+
+
+def _bridges(robot: Robot) -> list[dict[str, str]]:
+    keys = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
+    joint_states = ("sensor_msgs/msg/JointState", "gz.msgs.Model", "GZ_TO_ROS")
+    force = ("std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ")
+    rows = [
+        ("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"),
+        (JOINT_STATES_TOPIC, _state_topic(robot), *joint_states),
+        *(
+            (force_topic(joint), f"/model/{robot.name}/joint/{joint}/cmd_force", *force)
+            for joint in robot.joints
+        ),
+    ]
+    return [dict(zip(keys, row, strict=True)) for row in rows]

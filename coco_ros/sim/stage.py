@@ -1,0 +1,86 @@
+"""A robot at its start, in its surroundings, and the choice of simulator to put it in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from coco_ros.runtime.errors import ParameterError
+from coco_ros.sim.plant import CartPole, Flyer, Plant, Robot
+from coco_ros.systems.freeflyer.scene import Scene, read_scenes
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from numpy.typing import NDArray
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What a simulator needs: the true robot, its first state and, for the flyer, its scene."""
+
+    robot: Robot
+    start: NDArray[np.float64]
+    scene: Scene | None = None
+
+    @classmethod
+    def for_scene(cls, scene: Scene, mass_error: float = 0.0) -> Stage:
+        """The flyer, (1 + `mass_error`) times as heavy as the scene says."""
+        start = np.concatenate([scene.start, scene.start_velocity])
+        return cls(Flyer(scene.robot.mass * (1 + mass_error)), start, scene)
+
+    @classmethod
+    def for_cart_pole(cls, start: Sequence[float], mass_error: float = 0.0) -> Stage:
+        """The cart-pole, with both masses (1 + `mass_error`) times the nominal ones."""
+        nominal, scale = CartPole(), 1 + mass_error
+        return cls(CartPole(nominal.cart_mass * scale, nominal.tip_mass * scale), np.array(start))
+
+
+def read_stage(
+    system: str,
+    scene: str = "",
+    run: int = 1,
+    start: Sequence[float] | None = None,
+    goal: Sequence[float] | None = None,
+    mass: float | None = None,
+) -> Stage:
+    """Run number `run`, from 1, of the file `scene`; with no file, the demo's.
+
+    `start`, `goal` and `mass` (kg) replace the flyer scene's own. Raises a CocoError.
+    """
+    if system == CartPole.name:
+        from coco_ros.systems.cartpole.runs import DEMO_START, read_runs
+
+        starts = [each.start for each in read_runs(scene)] if scene else [DEMO_START]
+        return Stage.for_cart_pole(pick_run(starts, run))
+    if system != Flyer.name:
+        raise ParameterError(f"cannot simulate {system!r}; choose freeflyer or cartpole")
+    chosen = pick_run(read_scenes(scene or "demo", start or None, goal or None), run)
+    if mass:
+        chosen = replace(chosen, robot=replace(chosen.robot, mass=mass))
+    return Stage.for_scene(chosen)
+
+
+def pick_run(runs: Sequence[_T], number: int) -> _T:
+    """One of a file's runs, counted from 1. Raises ParameterError."""
+    if not 1 <= number <= len(runs):
+        raise ParameterError(f"there is no run {number}; choose one from 1 to {len(runs)}")
+    return runs[number - 1]
+
+
+def open_plant(simulator: str, stage: Stage, gui: bool = False) -> Plant:
+    """The stage in "mujoco" or "gazebo" (Gazebo 11); close it afterwards. Raises a CocoError."""
+    if simulator == "mujoco":
+        from coco_ros.sim.mujoco_plant import MujocoPlant
+
+        return MujocoPlant(stage.robot, stage.start)
+    if simulator == "gazebo":
+        from coco_ros.sim.gazebo.classic import GazeboPlant
+        from coco_ros.sim.gazebo.world import World
+
+        return GazeboPlant(World(stage.robot, stage.scene), stage.start, gui)
+    raise ParameterError(f"unknown simulator {simulator!r}; choose mujoco or gazebo")
