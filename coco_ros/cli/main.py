@@ -4,6 +4,8 @@ import sys
 
 import typer
 
+from coco_ros.cli.demo import demo
+from coco_ros.cli.precompile import precompile
 from coco_ros.cli.simulate import simulate
 from coco_ros.runtime.errors import CocoError
 
@@ -13,7 +15,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo)
 app.command()(simulate)
+app.command()(precompile)
 
 
 def main() -> None:

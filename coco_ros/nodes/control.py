@@ -51,6 +51,13 @@ class ControlNode(CocoNode[SettingsT]):
         """Forget plans and timing, because the states to come do not continue the last one."""
         raise NotImplementedError
 
+    def on_time_jump(self) -> None:
+        """Called, before `reset`, when the stamps start a new timeline."""
+
+    def now(self) -> float:
+        """The node's clock in seconds."""
+        return float(1e-9 * self.get_clock().now().nanoseconds)
+
     def subscribe_state(self, message_type: type, topic: str) -> None:
         """Feed the newest message on `topic`, which must have a header, to `read` and `step`."""
         self._topic = self.create_subscription(
@@ -102,7 +109,7 @@ class ControlNode(CocoNode[SettingsT]):
 
     def _time_of(self, stamp: Time) -> float | None:
         """The state's time, or None for one that came out of order. Resets on a new timeline."""
-        clock = 1e-9 * self.get_clock().now().nanoseconds
+        clock = self.now()
         now = seconds(stamp) or clock
         step_back = self._last_time - now
         if 0 < step_back <= _REORDERING:
@@ -111,6 +118,7 @@ class ControlNode(CocoNode[SettingsT]):
             notice = f"time jumped back by {step_back:.3g} s; the controller was reset"
             self.health.fault("jump", notice, WARN, lasts=_NOTICE)
             self._interrupted = True
+            self.on_time_jump()
         self._last_time = now
         if mismatch := self._clock_mismatch(clock, now):
             # The controller needs only the stamps, and control is safer than drift.

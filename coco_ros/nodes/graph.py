@@ -81,13 +81,13 @@ class Graph(ExitStack):
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
         self.callback(self._executor.shutdown)
+        self.callback(self.stop_all)
         return self
 
     def run(self, name: str, command: Sequence[str]) -> Process:
         """Start any program in this graph."""
         process = Process(name, command, self.folder / f"{len(self.processes)}.log", self.domain)
         self.processes.append(process)
-        self.callback(process.stop)
         return process
 
     def start(self, executable: str, *ros_args: str, **parameters: Any) -> Process:
@@ -97,6 +97,11 @@ class Graph(ExitStack):
         for name, value in parameters.items():
             command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False, default=str)}"]
         return self.run(executable, command)
+
+    def stop_all(self) -> None:
+        """End every child, in the order in which they were started."""
+        for process in self.processes:
+            process.stop()
 
     def listen(self, message_type: type[_T], topic: str, qos: Any = 1000) -> list[_T]:
         """A list that grows with each message on `topic`."""

@@ -1,0 +1,7 @@
+"""The grasp planner. `--show-args` lists the arguments."""
+
+from coco_ros.nodes.launching import launch_description
+
+
+def generate_launch_description():
+    return launch_description("grasp")
