@@ -32,9 +32,12 @@ set(package_dir ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 if(COCO_ROS_EDITABLE)
   # The generated __init__.py would hide the checkout's.
   install(CODE "file(REMOVE \"${CMAKE_INSTALL_PREFIX}/${package_dir}/__init__.py\")")
-  foreach(folder config launch)
-    install(CODE "file(CREATE_LINK \"${CMAKE_CURRENT_SOURCE_DIR}/${folder}\"
-      \"${CMAKE_INSTALL_PREFIX}/share/${PROJECT_NAME}/${folder}\" SYMBOLIC)")
+  # `ros2 launch` does not look inside a linked folder, so each launch file is linked.
+  install(DIRECTORY DESTINATION share/${PROJECT_NAME}/launch)
+  file(GLOB launch_files RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} launch/*.launch.py)
+  foreach(path config ${launch_files})
+    install(CODE "file(CREATE_LINK \"${CMAKE_CURRENT_SOURCE_DIR}/${path}\"
+      \"${CMAKE_INSTALL_PREFIX}/share/${PROJECT_NAME}/${path}\" SYMBOLIC)")
   endforeach()
 else()
   # ament_python_install_package would clash with the package that rosidl generates.
