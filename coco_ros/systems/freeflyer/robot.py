@@ -13,6 +13,9 @@ from coco_ros.runtime.errors import ParameterError
 HORIZON = 12
 #: A step in the model's units, in which the speed limit and the planned acceleration are both 1.
 STEP = 0.25
+#: Velocity and acceleration stay in a regular polygon with this many sides, inside the unit circle.
+SIDES = 12
+INRADIUS = math.cos(math.pi / SIDES)
 #: Plans use this share of the thrust, which leaves the rest to feedback.
 PLANNED_THRUST = 0.88
 #: Seconds. A very agile robot plans to accelerate more gently, so that its plans outlast a replan.
@@ -42,6 +45,11 @@ class Robot:
     def keep_out(self) -> float:
         """Metres from the centre to anything solid. Never quite 0, so a thin wall has two sides."""
         return max(self.radius + self.margin, 1e-3)
+
+    @cached_property
+    def least_keep_out(self) -> float:
+        """What an existing plan must still keep, in metres, once obstacles have moved."""
+        return self.keep_out - min(self.margin, self.keep_out) / 2
 
     @cached_property
     def time_unit(self) -> float:

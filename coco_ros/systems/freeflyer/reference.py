@@ -1,0 +1,94 @@
+"""Where on a route the robot is, and where on it the robot should be at each knot of a plan."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import HORIZON, STEP
+
+_SUBSTEPS = 4
+#: The share of the planned acceleration with which the reference slows for bends and for its end.
+_SLOWING = 0.85
+
+
+@njit(cache=True)
+def route_ahead(route: Array, position: Array) -> Array:
+    """The robot's nearest point on the route's first leg, then the route's later points.
+
+    A leg is passed once the next one is no further away. Legs beyond that are not tried: one may
+    be nearer, but behind a wall.
+    """
+    leg = 0
+    x, y, away = _nearest_on_leg(route, leg, position)
+    while leg + 2 < len(route):
+        next_x, next_y, next_away = _nearest_on_leg(route, leg + 1, position)
+        if next_away > away + 1e-9:
+            break
+        leg, x, y, away = leg + 1, next_x, next_y, next_away
+    ahead = route[leg:].copy()
+    ahead[0, 0], ahead[0, 1] = x, y
+    return ahead
+
+
+@njit(cache=True)
+def _nearest_on_leg(route: Array, leg: int, position: Array) -> tuple[float, float, float]:
+    x, y = route[leg, 0], route[leg, 1]
+    dx, dy = route[leg + 1, 0] - x, route[leg + 1, 1] - y
+    along = ((position[0] - x) * dx + (position[1] - y) * dy) / max(dx * dx + dy * dy, 1e-18)
+    share = min(max(along, 0.0), 1.0)
+    x, y = x + share * dx, y + share * dy
+    return x, y, math.hypot(position[0] - x, position[1] - y)
+
+
+@njit(cache=True)
+def time_route(route: Array, velocity: Array, keep_out: float) -> Array:
+    """(HORIZON, 2) targets on a route, in the model's units, about as far as a plan can follow.
+
+    Targets that ran far ahead would pull the robot against the near side of a wall that the route
+    goes round. So they slow for bends, and stop a few times `keep_out` past the first one.
+    """
+    marks, speeds = _speed_limits(route, keep_out)
+    end = min(marks[-1], marks[1] + 6 * keep_out)
+    dx, dy = route[1, 0] - route[0, 0], route[1, 1] - route[0, 1]
+    speed = max((velocity[0] * dx + velocity[1] * dy) / max(marks[1], 1e-12), 0.0)
+    targets, flown, leg, tick = np.empty((HORIZON, 2)), 0.0, 0, STEP / _SUBSTEPS
+    for knot in range(HORIZON):
+        for substep in range(_SUBSTEPS):
+            time_left = (HORIZON - knot) * STEP - (substep + 1) * tick
+            limit = min(1.0, speed + tick, time_left, math.sqrt(2 * _SLOWING * (end - flown)))
+            for bend in range(leg + 1, len(marks)):
+                room = marks[bend] - flown
+                limit = min(limit, math.sqrt(speeds[bend] ** 2 + 2 * _SLOWING * max(room, 0.0)))
+            flown, speed = min(flown + tick * (speed + limit) / 2, end), limit
+            while leg + 2 < len(marks) and flown >= marks[leg + 1]:
+                leg += 1
+        share = (flown - marks[leg]) / max(marks[leg + 1] - marks[leg], 1e-12)
+        for axis in range(2):
+            start = route[leg, axis]
+            targets[knot, axis] = start + share * (route[leg + 1, axis] - start)
+    return targets
+
+
+@njit(cache=True)
+def _speed_limits(route: Array, keep_out: float) -> tuple[Array, Array]:
+    """For the points within a plan's reach: the distance along the route, and the speed there."""
+    marks, speeds, count = np.zeros(len(route)), np.ones(len(route)), 1
+    last_x = last_y = 0.0
+    while count < len(route) and marks[count - 1] < HORIZON * STEP:
+        dx, dy = route[count, 0] - route[count - 1, 0], route[count, 1] - route[count - 1, 1]
+        length = math.hypot(dx, dy)
+        if length > 1e-9:
+            dx, dy = dx / length, dy / length
+            if last_x or last_y:
+                # At speed v the tightest arc has radius v², and misses the corner by v²·(sec - 1).
+                cosine = math.sqrt(max((1 + dx * last_x + dy * last_y) / 2, 0.0))
+                allowed = min(0.15, keep_out / 2)
+                speeds[count - 1] = math.sqrt(allowed * cosine / max(1 - cosine, 1e-9))
+            last_x, last_y = dx, dy
+        marks[count] = marks[count - 1] + length
+        count += 1
+    return marks[:count], speeds[:count]
