@@ -19,7 +19,7 @@ from coco_ros.nodes.bringup import describe
 from coco_ros.nodes.control import seconds
 from coco_ros.nodes.graph import LATCHED, Graph
 from coco_ros.nodes.markers import xyz
-from coco_ros.nodes.simulated_robot import _obstacles
+from coco_ros.nodes.simulated_robot import obstacle_messages
 from coco_ros.systems.freeflyer.scene import Scene
 
 _RATE, _BURST_RATE = 50, 500  # Hz
@@ -47,7 +47,7 @@ class _Shuttle(threading.Thread):
         self._odometry = graph.publisher(Odometry, "odom", 1)
         self._goal = graph.publisher(PoseStamped, "goal_pose", LATCHED)
         obstacles = graph.publisher(ObstacleArray, "obstacles", LATCHED)
-        obstacles.publish(ObstacleArray(obstacles=_obstacles(scene)))
+        obstacles.publish(ObstacleArray(obstacles=obstacle_messages(scene)))
 
     def run(self) -> None:
         position, velocity, message = self._scene.start.copy(), np.zeros(2), Odometry()

@@ -67,7 +67,9 @@ class SimulatedRobot(CocoNode[_SettingsT]):
             self._state.publish(JointState(header=header, velocity=values[2:], **joints))
             return
         if self._has_new_listener(self._obstacles):
-            self._obstacles.publish(ObstacleArray(header=header, obstacles=_obstacles(scene)))
+            self._obstacles.publish(
+                ObstacleArray(header=header, obstacles=obstacle_messages(scene))
+            )
         # A goal sent again in flight would replace one that the user has given since.
         if self.settings.send_goal and not self._has_moved and self._has_new_listener(self._goal):
             self._goal.publish(PoseStamped(header=header, pose=_pose(*scene.goal)))
@@ -103,7 +105,8 @@ def _pose(x: float, y: float) -> Pose:
     return Pose(position=Point(x=float(x), y=float(y)))
 
 
-def _obstacles(scene: Scene) -> list[Obstacle]:
+def obstacle_messages(scene: Scene) -> list[Obstacle]:
+    """The scene's boxes, in its frame."""
     return [
         Obstacle(
             shape=Obstacle.BOX,

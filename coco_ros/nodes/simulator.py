@@ -52,6 +52,9 @@ class Simulator(SimulatedRobot[Settings]):
         if self.force is not None:
             self._watch_for_collision(self._plant.state, self.force)
             self._plant.advance(self.force, _STEP)
+        elif self.settings.gui:  # Gazebo serves its window only between steps.
+            self._plant.advance(0, _STEP)
+            self._plant.reset(self.stage.start)
         self._steps += 1
         stamp = Time(nanoseconds=self._steps * _STEP_NANOSECONDS).to_msg()
         self._clock_topic.publish(ClockMessage(clock=stamp))

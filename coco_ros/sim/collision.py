@@ -28,7 +28,7 @@ def arc_clearance(
     start, velocity = np.reshape(state, (2, 2))
     # One polynomial in time an axis, highest power first, with the start as origin.
     arc = np.column_stack([np.asarray(acceleration) / 2, velocity, np.zeros(2)])
-    boxes = np.reshape(boxes, (-1, 2, 2)) - start[:, None]
+    sides = np.reshape(boxes, (-1, 2, 2)) - start[:, None]
 
     turning = np.abs(velocity) < np.abs(2 * arc[:, 0]) * duration
     turns = np.abs(velocity[turning] / (2 * arc[turning, 0]))
@@ -36,9 +36,9 @@ def arc_clearance(
     low, high = extremes.min(axis=0), extremes.max(axis=0)
 
     # The gap between a box and the arc's bounding box is a lower bound on their distance.
-    bounds = _signed_length(np.maximum(boxes[..., 0] - high, low - boxes[..., 1]))
+    bounds = _signed_length(np.maximum(sides[..., 0] - high, low - sides[..., 1]))
     for index in np.flatnonzero(bounds < exact_below):
-        bounds[index] = _distance_to_box(arc, duration, boxes[index], turns)
+        bounds[index] = _distance_to_box(arc, duration, sides[index], turns)
     least = bounds.min(initial=np.inf)
     if workspace is not None:
         edges = np.reshape(workspace, (2, 2)) - start[:, None]

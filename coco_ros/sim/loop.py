@@ -28,12 +28,12 @@ class Disturbances(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     #: The true mass is (1 + mass_error) times the nominal one.
-    mass_error: float = Field(0.0, ge=-0.9, le=10)
+    mass_error: float = Field(default=0.0, ge=-0.9, le=10)
     #: Standard deviation of each measured joint position (m or rad).
-    position_noise: float = Field(0.0, ge=0, le=1)
+    position_noise: float = Field(default=0.0, ge=0, le=1)
     #: Seconds from a state's measurement until its command acts.
-    delay: float = Field(0.0, ge=0, le=10)
-    seed: int = Field(0, ge=0)
+    delay: float = Field(default=0.0, ge=0, le=10)
+    seed: int = Field(default=0, ge=0)
 
 
 @dataclass

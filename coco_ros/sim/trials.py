@@ -33,7 +33,7 @@ class Options(BaseModel):
     simulator: str = "mujoco"
     model: str | None = None
     run: int | None = None
-    duration: float | None = Field(None, gt=0, le=3600)
+    duration: float | None = Field(default=None, gt=0, le=3600)
     disturbances: Disturbances = Disturbances()
 
 

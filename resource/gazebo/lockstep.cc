@@ -42,6 +42,10 @@ class Lockstep : public gazebo::WorldPlugin {
       name = name->GetNextElement("joint_name");
     }
     update_ = gazebo::event::Events::ConnectWorldUpdateBegin([this](auto &) { BeforeStep(); });
+    // The client owns the clock, and would wait in vain on a world paused from the window.
+    pause_ = gazebo::event::Events::ConnectPause([this](bool paused) {
+      if (paused) world_->SetPaused(false);
+    });
   }
 
  private:
@@ -82,7 +86,7 @@ class Lockstep : public gazebo::WorldPlugin {
   }
 
   gazebo::physics::WorldPtr world_;
-  gazebo::event::ConnectionPtr update_;
+  gazebo::event::ConnectionPtr update_, pause_;
   std::array<gazebo::physics::JointPtr, kJoints> joints_;
   Request request_{};
   int socket_ = -1;

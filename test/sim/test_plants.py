@@ -1,0 +1,74 @@
+"""One suite over every simulator, against the equations of motion integrated by SciPy."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from coco_ros.sim.plant import CartPole, Flyer
+from coco_ros.sim.stage import Stage, open_plant
+
+SIMULATORS = ["mujoco", pytest.param("gazebo", marks=pytest.mark.gazebo)]
+
+
+@pytest.fixture(scope="module", params=SIMULATORS)
+def cart_pole(request):
+    with closing(open_plant(request.param, Stage(CartPole(), np.zeros(4)))) as plant:
+        yield plant
+
+
+def cart_pole_rates(_, state, force):
+    cart, angle, speed, spin = state
+    sin, cos = np.sin(angle), np.cos(angle)
+    tip, tip_speed = cart - sin, speed - cos * spin
+    left = max(0, 100 * (-tip - 0.5) - 30 * tip_speed) if tip <= -0.5 else 0
+    right = max(0, 100 * (tip - 0.5) + 30 * tip_speed) if tip >= 0.5 else 0
+    forces = [force + left - right - sin * spin**2, 10 * sin - cos * (left - right)]
+    return [speed, spin, *np.linalg.solve([[2, -cos], [-cos, 1]], forces)]
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        pytest.param([0.0, 0.02, 0.0, 0.0], id="free"),
+        pytest.param([0.1, -0.05, 0.8, 0.1], id="into the right wall"),
+        pytest.param([-0.3, 0.06, -0.6, 0.3], id="into the left wall"),
+        pytest.param([0.5, -0.05, 0.0, 0.0], id="from inside a wall"),
+        pytest.param([-0.1, -0.55, 0.0, 0.0], id="at a large angle"),
+    ],
+)
+def test_the_cart_pole_follows_the_nonlinear_equations(cart_pole, start):
+    cart_pole.reset(start)
+    assert cart_pole.state == pytest.approx(start, abs=1e-9)
+    cart_pole.advance(0.5, 0.5)
+    exact = solve_ivp(cart_pole_rates, (0, 0.5), start, args=(0.5,), max_step=2e-3, rtol=1e-8)
+    assert cart_pole.time == 0.5
+    assert cart_pole.state == pytest.approx(exact.y[:, -1], abs=0.015)
+
+
+def test_the_rail_stops_the_cart(cart_pole):
+    cart_pole.reset([0.8, 0.4, 1.0, 0.0])
+    cart_pole.advance(2.0, 0.3)
+    assert cart_pole.state[0] == pytest.approx(0.9, abs=1e-3)
+
+
+def test_a_run_does_not_depend_on_the_runs_before_it(cart_pole):
+    ends = []
+    for start in ([0.1, -0.05, 0.8, 0.1], [-0.5, 0.1, -1, 0], [0.1, -0.05, 0.8, 0.1]):
+        cart_pole.reset(start)
+        cart_pole.advance(-1.0, 0.6)
+        ends.append(cart_pole.state)
+    assert ends[2] == pytest.approx(ends[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+def test_the_flyer_obeys_newton_on_both_axes(simulator):
+    start, force = np.array([3.0, -4.0, 0.1, -0.2]), np.array([2.0, 1.0])
+    with closing(open_plant(simulator, Stage(Flyer(mass=8.0), start))) as plant:
+        plant.advance(force, 1.5)
+        plant.advance(force, 0.0)
+        plant.advance(force, 0.5)
+        assert plant.time == 2.0
+        expected = [*(start[:2] + 2 * start[2:] + 2 * force / 8), *(start[2:] + 2 * force / 8)]
+        assert plant.state == pytest.approx(expected, abs=5e-4)
