@@ -12,11 +12,18 @@ from coco_ros.systems.cartpole.physics import HORIZON, Array
 Sampler = Callable[[np.random.Generator], dict[str, Array]]
 
 
-def contact_mpc(state_bounds: Array, terminal_cost: Array, sampler: Sampler, name: str) -> Problem:
+def contact_mpc(
+    state_bounds: Array,
+    terminal_cost: Array,
+    sampler: Sampler,
+    name: str,
+    angle_weight: float = physics.STATE_WEIGHT,
+) -> Problem:
     """The problem with |state| <= `state_bounds` at every step, the first included.
 
     `terminal_cost` is the positive definite matrix that weighs the last state's distance from the
-    goal. A row of the output `controls` is the cart's force, then the left and the right wall's.
+    goal, and `angle_weight` weighs the angle at the earlier steps. A row of the output `controls`
+    is the cart's force, then the left and the right wall's.
     """
     x0 = cp.Parameter(4, name="x0")
     goal = cp.Parameter(4, name="goal")
@@ -50,8 +57,10 @@ def contact_mpc(state_bounds: Array, terminal_cost: Array, sampler: Sampler, nam
             pressing = [depth >= 0, reaction == spring]
             choices.append(Choice(apart, leaving, pressing))
 
+    weights = np.full(4, physics.STATE_WEIGHT)
+    weights[1] = angle_weight
     cost = (
-        physics.STATE_WEIGHT * sum(cp.sum_squares(states[k] - goal) for k in range(HORIZON))
+        sum(cp.sum_squares(np.diag(weights**0.5) @ (states[k] - goal)) for k in range(HORIZON))
         + physics.FORCE_WEIGHT * cp.sum_squares(force)
         + cp.sum_squares(np.linalg.cholesky(terminal_cost).T @ (states[HORIZON] - goal))
     )

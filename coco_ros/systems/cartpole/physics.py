@@ -5,11 +5,15 @@ at p − l·sin θ. The walls touch only the tip.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from numba import njit
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+State = Array | Sequence[float]
 
 CART_MASS = 1.0
 POLE_MASS = 1.0
@@ -44,7 +48,8 @@ def linear_model() -> tuple[Array, Array]:
     return np.eye(4) + STEP * drift, STEP * drive
 
 
-def tip(state: Array) -> tuple[float, float]:
+@register_jitable
+def tip(state: State) -> tuple[float, float]:
     """The tip's position along the rail (m) and its velocity (m/s)."""
     return (
         state[0] - POLE_LENGTH * math.sin(state[1]),
@@ -52,10 +57,42 @@ def tip(state: Array) -> tuple[float, float]:
     )
 
 
-def wall_forces(state: Array) -> tuple[float, float]:
+@register_jitable
+def wall_forces(state: State) -> tuple[float, float]:
     """How hard the left and the right wall push the tip (N). A wall never pulls."""
     position, velocity = tip(state)
     depth = abs(position) - WALL_DISTANCE
     rate = velocity if position > 0 else -velocity
     force = max(WALL_STIFFNESS * depth + WALL_DAMPING * rate, 0.0) if depth > 0 else 0.0
     return (0.0, force) if position > 0 else (force, 0.0)
+
+
+@register_jitable
+def _rates(state: State, force: float) -> tuple[float, float, float, float]:
+    left, right = wall_forces(state)
+    sin, cos = math.sin(state[1]), math.cos(state[1])
+    # The tip's acceleration across the pole, were the cart held still.
+    across = GRAVITY * sin - (left - right) / POLE_MASS * cos
+    pole_on_cart = left - right + POLE_MASS * (across * cos - POLE_LENGTH * sin * state[3] ** 2)
+    cart = (force + pole_on_cart) / (CART_MASS + POLE_MASS * sin**2)
+    return state[2], state[3], cart, (across + cart * cos) / POLE_LENGTH
+
+
+@register_jitable
+def midpoint_step(state: Array, force: float, seconds: float) -> None:
+    """Move `state` on in place. Stable against a wall for up to 0.06 s."""
+    a, b, c, d = _rates(state, force)
+    half = seconds / 2
+    middle = (state[0] + half * a, state[1] + half * b, state[2] + half * c, state[3] + half * d)
+    for index, rate in enumerate(_rates(middle, force)):
+        state[index] += seconds * rate
+
+
+@njit(cache=True)
+def advance(state: Array, force: float, seconds: float) -> Array:
+    """The nonlinear plant's state after `seconds` of `force` (N), on a rail without ends."""
+    moved = state.copy()
+    steps = math.ceil(seconds / 0.001)
+    for _ in range(steps):
+        midpoint_step(moved, force, seconds / steps)
+    return moved

@@ -83,6 +83,11 @@ class GraspObject:
         lists = {"points": self.points.tolist(), "normals": self.normals.tolist()}
         return {"object": {**lists, "friction": self.friction, "fingers": self.fingers}}
 
+    @property
+    def radius(self) -> float:
+        """The distance from the points' mean to the farthest one, as a scale for drawing."""
+        return float(np.linalg.norm(self.points - self.points.mean(axis=0), axis=1).max()) or 1.0
+
     def contact_frames(self) -> Array:
         """For each point three orthonormal rows: the normal and two tangents."""
         least_aligned = np.eye(3)[np.abs(self.normals).argmin(axis=1)]

@@ -29,7 +29,8 @@ def read_point_table(path: str | Path, max_rows: int) -> list[list[float]]:
         if set(_COLUMNS) <= set(names):
             order, width = [names.index(column) for column in _COLUMNS], len(cells)
             continue
-        is_title = not rows and sum(map(math.isfinite, values)) < 3 and not any(names[1:])
+        numbers = sum(map(math.isfinite, values))
+        is_title = not rows and numbers < min(3, len(cells) / 2 + 0.5) and not any(names[1:])
         if not cells or is_title or line.lstrip().startswith("#"):
             continue
         values = [_number(cell) for cell in _cells(line.partition("#")[0])]

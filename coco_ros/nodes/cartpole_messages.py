@@ -1,0 +1,105 @@
+"""Between a robot's joints and the cart-pole's state, plan and markers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from visualization_msgs.msg import Marker, MarkerArray
+
+from coco_ros.nodes.control import seconds
+from coco_ros.nodes.markers import marker
+from coco_ros.runtime.errors import ParameterError
+from coco_ros.systems.cartpole import physics
+from coco_ros.systems.cartpole.controller import Command, checked_state
+from coco_ros.systems.cartpole.physics import Array
+
+_LONGEST_DIFFERENCE = 0.1  # Seconds; over a longer gap, two positions say little about velocity.
+_BLUE, _GREY, _ORANGE = (0.12, 0.44, 0.7), (0.35, 0.38, 0.42), (0.85, 0.28, 0.06)
+
+
+class Joints(NamedTuple):
+    """The cart's joint, then the pole's: state = sign * (reading - offset)."""
+
+    names: tuple[str, str]
+    signs: tuple[float, float]
+    offsets: tuple[float, float]
+
+
+class JointReader:
+    """Finds the two joints by name. Velocities that a robot does not give are estimated."""
+
+    def __init__(self, joints: Joints) -> None:
+        self.differencing = False
+        self._joints = joints
+        self._last = (-math.inf, [0.0, 0.0])
+
+    def read(self, message: JointState, now: float) -> Array:
+        """The state; `now` (s) stands in for a missing stamp. Raises ParameterError."""
+        names, signs, offsets = self._joints
+        for name, parameter in zip(names, ("cart_joint", "pole_joint"), strict=True):
+            if name not in message.name:
+                found = ", ".join(message.name[:10]) or "none"
+                raise ParameterError(f"no joint {name!r} among {found}; set {parameter}")
+        places = [message.name.index(name) for name in names]
+        readings, rates = (
+            [values[place] if len(values) == len(message.name) else math.nan for place in places]
+            for values in (message.position, message.velocity)
+        )
+        if not all(map(math.isfinite, readings)):
+            raise ParameterError(f"{' and '.join(names)} each need a finite position")
+        time = seconds(message.header.stamp) or now
+        (then, before), self._last = self._last, (time, readings)
+        # ros2_control sends NaN for a joint without a velocity interface.
+        self.differencing = any(map(math.isnan, rates))
+        if self.differencing:
+            if not 0 < time - then <= _LONGEST_DIFFERENCE:
+                raise ParameterError(
+                    "it has no velocity, and no recent position to estimate one from;"
+                    " publish velocities, or positions at 50 Hz or more"
+                )
+            moved = readings[0] - before[0], math.remainder(readings[1] - before[1], math.tau)
+            rates = [distance / (time - then) for distance in moved]
+        return checked_state(np.tile(signs, 2) * [*np.subtract(readings, offsets), *rates])
+
+
+def trajectory(header: Header, joints: Joints, plan: Array, delay: float) -> JointTrajectory:
+    """The plan as the robot's joints would read it, starting `delay` seconds after the stamp."""
+    readings = plan * np.tile(joints.signs, 2)
+    readings[:, :2] += joints.offsets
+    points = []
+    for index, row in enumerate(readings.tolist()):
+        sec, nanosec = divmod(round(1e9 * (delay + index * physics.STEP)), 10**9)
+        after = Duration(sec=sec, nanosec=nanosec)
+        points.append(
+            JointTrajectoryPoint(positions=row[:2], velocities=row[2:], time_from_start=after)
+        )
+    return JointTrajectory(header=header, joint_names=list(joints.names), points=points)
+
+
+def scene_markers(header: Header, state: Array, command: Command) -> MarkerArray:
+    """The rail along x with z up, the walls, the robot and the tip's planned path."""
+    cart = (state[0], 0, 0)
+    rail = [(-physics.RAIL_LIMIT, 0, 0), (physics.RAIL_LIMIT, 0, 0)]
+    markers = [
+        marker(header, "rail", Marker.LINE_STRIP, _GREY, [0.01], rail),
+        marker(header, "cart", Marker.CUBE, _GREY, (0.2, 0.1, 0.08), position=cart),
+        marker(header, "pole", Marker.LINE_STRIP, _BLUE, [0.02], [cart, _tip(state)]),
+    ]
+    size = (0.1, 0.3, 0.4)
+    for index, reaction in enumerate(physics.wall_forces(state)):
+        centre = ((2 * index - 1) * (physics.WALL_DISTANCE + size[0] / 2), 0, 0.9)
+        colour = (*(_ORANGE if reaction else _GREY), 0.6)
+        markers.append(marker(header, "walls", Marker.CUBE, colour, size, (), centre, index))
+    path = [] if command.plan is None else map(_tip, command.plan)
+    markers.append(marker(header, "plan", Marker.SPHERE_LIST, _ORANGE, [0.02] * 3, path))
+    if command.plan is None:
+        markers[-1].action = Marker.DELETE
+    return MarkerArray(markers=markers)
+
+
+def _tip(state: Array) -> tuple[float, float, float]:
+    return physics.tip(state)[0], 0, physics.POLE_LENGTH * math.cos(state[1])
