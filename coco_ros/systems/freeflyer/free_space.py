@@ -48,7 +48,7 @@ def cut_free_space(zones: Array) -> Generator[None, None, FreeSpace]:
         closed.append(cells)
         doors.append(found)
     yield
-    numbered, table = np.concatenate(closed), np.concatenate(doors)
+    numbered, table = np.concatenate(closed).reshape(-1, 5), np.concatenate(doors).reshape(-1, 5)
     cells = np.empty((count, 4))
     cells[numbered[:, 4].astype(np.int64)] = numbered[:, :4]
     joins = table[:, 3:].astype(np.int64)
@@ -60,11 +60,12 @@ def _sweep(zones: Array, edges: Array, front: Array, count: int) -> tuple[Array,
     """Move the front over `edges`.
 
     The front lists the open cells from the bottom up, as (left, bottom, top, number). Returns it,
-    the number of cells so far, the closed cells with their numbers, and the doors with their cells.
+    the number of cells so far, and two flat tables of five columns: the closed cells with their
+    numbers, and the doors with their cells.
     """
     near = [i for i in range(len(zones)) if zones[i, 0] <= edges[-1] and zones[i, 1] > edges[0]]
-    closed = [(0.0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)]
-    doors = [(0.0, 0.0, 0.0, 0.0, 0.0) for _ in range(0)]
+    closed = [0.0 for _ in range(0)]
+    doors = [0.0 for _ in range(0)]
     for x in edges:
         ahead = _gaps_at(zones, near, x)
         old = 0
@@ -82,10 +83,10 @@ def _sweep(zones: Array, edges: Array, front: Array, count: int) -> tuple[Array,
                 if front[behind, 1] >= top:
                     break
                 low, high = max(bottom, front[behind, 1]), min(top, front[behind, 2])
-                doors.append((x, low, high, front[behind, 3], ahead[new, 3]))
+                doors.extend((x, low, high, front[behind, 3], ahead[new, 3]))
         for old in range(len(front)):
             if front[old, 3] >= 0:
-                closed.append((front[old, 0], x, front[old, 1], front[old, 2], front[old, 3]))
+                closed.extend((front[old, 0], x, front[old, 1], front[old, 2], front[old, 3]))
         front = ahead
     return front, count, np.array(closed), np.array(doors)
 
