@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from coco_ros.cli.simulate import Simulator
-from coco_ros.runtime.errors import CocoError, ParameterError, UnavailableError
+from coco_ros.runtime.errors import CocoError, UnavailableError
 
 
 class System(str, Enum):
@@ -56,10 +56,10 @@ def demo(
     from rich.progress import BarColumn, Progress, TextColumn
 
     from coco_ros.nodes.bringup import describe
+    from coco_ros.systems.drawing import STILLS, check_suffix
 
     picture = picture or Path("out", f"demo-{system.value}.png")
-    if picture.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ParameterError(f"cannot draw {picture}; end its name in .png, .svg or .pdf")
+    check_suffix(picture, *STILLS)
     engine = "gazebo_classic" if sim is Simulator.gazebo else "mujoco"
     bring_up = describe(
         system.value, "none" if system is System.grasp else engine, model, scene, run

@@ -10,12 +10,12 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
 from coco_ros.nodes.frames import Array, Frames, matrix, vector
-from coco_ros.nodes.markers import marker, xyz
+from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker, xyz
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.plan import Plan
 
 _PATH_POSES = 40
-_GREEN, _BLUE, _GREY = (0.1, 0.7, 0.3), (0.1, 0.4, 0.9, 0.8), (0.6, 0.6, 0.6)
+_OUTLINE = (0.8, 0.8, 0.8)
 
 
 class Body(NamedTuple):
@@ -81,13 +81,13 @@ def flight_markers(
     """The robot's disc, the goal and the global route."""
     disc = (2 * radius, 2 * radius, 0.05)
     markers = [
-        marker(header, "robot", Marker.CYLINDER, _BLUE, disc, position=body.pose[:3, 3]),
+        marker(header, "robot", Marker.CYLINDER, BLUE, disc, position=body.pose[:3, 3]),
         Marker(header=header, ns="goal", action=Marker.DELETE)
         if goal is None
-        else marker(header, "goal", Marker.SPHERE, _GREEN, [0.1] * 3, position=goal),
+        else marker(header, "goal", Marker.SPHERE, ORANGE, [0.1] * 3, position=goal),
         Marker(header=header, ns="route", action=Marker.DELETE)
         if route is None
-        else marker(header, "route", Marker.LINE_STRIP, _GREY, [0.01], points=route),
+        else marker(header, "route", Marker.LINE_STRIP, GREY, [0.01], points=route),
     ]
     return MarkerArray(markers=markers)
 
@@ -98,7 +98,7 @@ def box_markers(header: Header, boxes: Array, workspace: list[float]) -> MarkerA
     if not len(rows):
         return MarkerArray(markers=[Marker(header=header, ns="obstacles", action=Marker.DELETE)])
     edges = rows[:, [0, 2, 1, 2, 1, 2, 1, 3, 1, 3, 0, 3, 0, 3, 0, 2]].reshape(-1, 2).tolist()
-    outline = marker(header, "obstacles", Marker.LINE_LIST, (0.9, 0.3, 0.2), [0.02], points=edges)
+    outline = marker(header, "obstacles", Marker.LINE_LIST, _OUTLINE, [0.02], points=edges)
     return MarkerArray(markers=[outline])
 
 

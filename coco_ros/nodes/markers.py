@@ -7,6 +7,8 @@ from geometry_msgs.msg import Point, Pose, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
+BLUE, GREY, ORANGE = (0.12, 0.44, 0.7), (0.35, 0.38, 0.42), (0.85, 0.28, 0.06)
+
 
 def xyz(kind: Any, values: Iterable[Any]) -> Any:
     """A Point or Vector3 from two or three numbers, as the floats that ROS must be given."""
