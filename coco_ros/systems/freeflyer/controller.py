@@ -26,6 +26,12 @@ if TYPE_CHECKING:
     from coco_ros.runtime.result import Result
     from coco_ros.systems.freeflyer.scene import Scene
 
+#: The defaults, in seconds, metres and m/s.
+REPLAN_PERIOD = 0.1
+DEADLINE = 0.003
+GOAL_TOLERANCE = 0.05
+REST_SPEED = 0.02
+
 
 class Controller:
     """Flies a robot to a goal among boxes. Compiled and warm once built; not thread-safe.
@@ -39,10 +45,10 @@ class Controller:
         self,
         robot: Robot | None = None,
         model: str | Path | Policy = "freeflyer",
-        replan_period: float = 0.1,
-        deadline: float = 0.003,
-        goal_tolerance: float = 0.05,
-        rest_speed: float = 0.02,
+        replan_period: float = REPLAN_PERIOD,
+        deadline: float = DEADLINE,
+        goal_tolerance: float = GOAL_TOLERANCE,
+        rest_speed: float = REST_SPEED,
     ) -> None:
         self.robot = robot or Robot()
         self._replan_period = as_amount(replan_period, "replan_period", zero=True)
