@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 
-from coco_ros.runtime.errors import UnavailableError
+from coco_ros.runtime.errors import ParameterError, UnavailableError
 from coco_ros.sim.gazebo import install
 from coco_ros.sim.plant import CartPole
 from coco_ros.sim.stage import Stage, open_plant
@@ -41,6 +41,12 @@ def test_absolute_links_are_turned_into_the_unpacked_tree(tmp_path):
     (tmp_path / "usr/lib/libm.so").symlink_to("/lib/libm.so.6")
     install._keep_links_inside(tmp_path)
     assert os.readlink(tmp_path / "usr/lib/libm.so") == "../../lib/libm.so.6"
+
+
+def test_a_scene_too_large_for_gazebo_is_refused_before_it_starts():
+    scene = Scene(start=[0, 0], goal=[1, 0], obstacles=[[2, 3, 2, 3]] * 5001)
+    with pytest.raises(ParameterError, match="at most 5000 boxes"):
+        open_plant("gazebo", Stage.for_scene(scene))
 
 
 def test_a_window_needs_a_display(monkeypatch):

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
+from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.resources import resource_path
 from coco_ros.sim.plant import CartPole, Flyer, Robot
@@ -21,13 +22,14 @@ if TYPE_CHECKING:
 
     from coco_ros.systems.freeflyer.scene import Scene
 
+MAX_BOXES = 5000  # Gazebo 11 takes about 0.4 MB for each
 _OBSTACLE_HEIGHT = 0.3
 _CARRIAGE_SHARE = 1e-4
 _TABLE, _OBSTACLE, _GOAL = "0.85 0.85 0.82 1", "0.95 0.5 0.1 1", "0.1 0.7 0.3 1"
 
 
 class World:
-    """One robot and what surrounds it."""
+    """One robot and what surrounds it. Raises ParameterError past MAX_BOXES."""
 
     def __init__(self, robot: Robot, scene: Scene | None = None) -> None:
         self.robot = robot
@@ -64,6 +66,8 @@ class World:
         self._set_mass("carriage", robot.mass * _CARRIAGE_SHARE)
         if scene is None:
             return
+        if (count := len(scene.obstacles)) > MAX_BOXES:
+            raise ParameterError(f"Gazebo takes at most {MAX_BOXES} boxes, not {count}; use MuJoCo")
         shift = np.repeat(self.origin[:2], 2)
         for radius in self.model.iter("radius"):
             radius.text = str(max(float(scene.robot.radius), 1e-3))  # ODE refuses a point
