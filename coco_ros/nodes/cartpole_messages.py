@@ -11,14 +11,13 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
 from coco_ros.nodes.control import seconds
-from coco_ros.nodes.markers import marker
+from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.cartpole import physics
 from coco_ros.systems.cartpole.controller import Command, checked_state
 from coco_ros.systems.cartpole.physics import Array
 
 _LONGEST_DIFFERENCE = 0.1  # Seconds; over a longer gap, two positions say little about velocity.
-_BLUE, _GREY, _ORANGE = (0.12, 0.44, 0.7), (0.35, 0.38, 0.42), (0.85, 0.28, 0.06)
 
 
 class Joints(NamedTuple):
@@ -85,17 +84,17 @@ def scene_markers(header: Header, state: Array, command: Command) -> MarkerArray
     cart = (state[0], 0, 0)
     rail = [(-physics.RAIL_LIMIT, 0, 0), (physics.RAIL_LIMIT, 0, 0)]
     markers = [
-        marker(header, "rail", Marker.LINE_STRIP, _GREY, [0.01], rail),
-        marker(header, "cart", Marker.CUBE, _GREY, (0.2, 0.1, 0.08), position=cart),
-        marker(header, "pole", Marker.LINE_STRIP, _BLUE, [0.02], [cart, _tip(state)]),
+        marker(header, "rail", Marker.LINE_STRIP, GREY, [0.01], rail),
+        marker(header, "cart", Marker.CUBE, GREY, (0.2, 0.1, 0.08), position=cart),
+        marker(header, "pole", Marker.LINE_STRIP, BLUE, [0.02], [cart, _tip(state)]),
     ]
     size = (0.1, 0.3, 0.4)
     for index, reaction in enumerate(physics.wall_forces(state)):
         centre = ((2 * index - 1) * (physics.WALL_DISTANCE + size[0] / 2), 0, 0.9)
-        colour = (*(_ORANGE if reaction else _GREY), 0.6)
+        colour = (*(ORANGE if reaction else GREY), 0.6)
         markers.append(marker(header, "walls", Marker.CUBE, colour, size, (), centre, index))
     path = [] if command.plan is None else map(_tip, command.plan)
-    markers.append(marker(header, "plan", Marker.SPHERE_LIST, _ORANGE, [0.02] * 3, path))
+    markers.append(marker(header, "plan", Marker.SPHERE_LIST, ORANGE, [0.02] * 3, path))
     if command.plan is None:
         markers[-1].action = Marker.DELETE
     return MarkerArray(markers=markers)

@@ -13,14 +13,13 @@ from visualization_msgs.msg import Marker, MarkerArray
 import coco_ros
 from coco_ros.nodes.base import CocoNode, run
 from coco_ros.nodes.health import WARN
-from coco_ros.nodes.markers import marker, xyz
+from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker, xyz
 from coco_ros.nodes.parameters import NodeSettings
 from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.srv import PlanGrasp
 from coco_ros.systems.grasp.objects import TASK_NAMES, Array, GraspObject
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_BLUE, _GREY, _ORANGE = (0.12, 0.44, 0.7), (0.35, 0.38, 0.42), (0.85, 0.28, 0.06)
 
 
 class GraspSettings(NodeSettings):
@@ -84,13 +83,13 @@ class GraspPlanner(CocoNode[GraspSettings]):
         dot, ball, shaft = [0.04 * size] * 3, [0.12 * size] * 3, (0.03 * size, 0.07 * size)
         markers = [
             Marker(header=header, action=Marker.DELETEALL),
-            marker(header, "object", Marker.SPHERE_LIST, _GREY, dot, self._object.points),
+            marker(header, "object", Marker.SPHERE_LIST, GREY, dot, self._object.points),
         ]
         for index, (point, force) in enumerate(zip(points, forces, strict=True)):
-            markers.append(marker(header, "contacts", Marker.SPHERE, _BLUE, ball, (), point, index))
+            markers.append(marker(header, "contacts", Marker.SPHERE, BLUE, ball, (), point, index))
             if np.linalg.norm(force) > 1e-3:
                 ends = [point - 0.6 * size * force, point]
-                arrow = marker(header, "forces", Marker.ARROW, _ORANGE, shaft, ends, index=index)
+                arrow = marker(header, "forces", Marker.ARROW, ORANGE, shaft, ends, index=index)
                 markers.append(arrow)
         self._markers.publish(MarkerArray(markers=markers))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,7 @@ class _Description(BaseModel):
 
     points: Annotated[_Vectors, Field(min_length=2, max_length=MAX_POINTS)]
     normals: _Vectors
+    normals_point: Literal["in", "out"] | None = None
     friction: Annotated[FiniteFloat, Field(gt=0)] = 0.1
     fingers: Annotated[int, Field(ge=1)] = 4
 
@@ -50,7 +51,8 @@ class GraspObject:
     def from_description(cls, description: Mapping[str, Any]) -> GraspObject:
         """Check `points`, `normals`, `friction` and `fingers`, and scale the normals to length 1.
 
-        Normals that point outwards, as mesh tools write them, are turned round. Raises
+        Normals that point outwards, as mesh tools write them, are turned round. Without
+        `normals_point`, they do so if on balance they point away from the middle. Raises
         ParameterError.
         """
         try:
@@ -67,7 +69,8 @@ class GraspObject:
             raise ParameterError(f"normal {lengths.argmin()} (from 0) is zero; give it a direction")
         normals = normals / lengths
         # Over a closed surface this sum is three times the volume, signed by the normals' side.
-        if np.sum((points - points.mean(axis=0)) * normals) > 1e-9:
+        outwards = np.sum((points - points.mean(axis=0)) * normals) > 1e-9
+        if given.normals_point == "out" or (given.normals_point is None and outwards):
             normals = -normals
         return cls(points, normals, given.friction, given.fingers)
 
@@ -76,7 +79,7 @@ class GraspObject:
         """The object that a grasp model was made for. Raises ParameterError for other models."""
         if "object" not in metadata:
             raise ParameterError("model: not a grasp model; use grasp-paper or one for your object")
-        return cls.from_description(metadata["object"])
+        return cls.from_description({**metadata["object"], "normals_point": "in"})
 
     def to_metadata(self) -> dict[str, Any]:
         """The object as JSON data, for a model file."""

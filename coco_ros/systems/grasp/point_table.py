@@ -8,6 +8,8 @@ from coco_ros.runtime.errors import FileError
 from coco_ros.runtime.files import MAX_DOCUMENT_BYTES, read_text
 
 _COLUMNS = ("x", "y", "z", "nx", "ny", "nz")
+# A spreadsheet's #N/A or #DIV/0! is a broken number, not a comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?][,;\t]).*")
 _SPELLINGS = {
     **{prefix + axis: axis for axis in "xyz" for prefix in ("", "p", "point")},
     **{prefix + axis: "n" + axis for axis in "xyz" for prefix in ("n", "normal")},
@@ -23,17 +25,13 @@ def read_point_table(path: str | Path, max_rows: int) -> list[list[float]]:
     rows: list[list[float]] = []
     order, width = list(range(6)), 6
     for number, line in enumerate(read_text(path, MAX_DOCUMENT_BYTES).split("\n"), start=1):
-        cells = _cells(line.partition("#")[0] if rows else line.lstrip("#/ "))
+        if not rows and set(_COLUMNS) <= set(names := _names(_cells(line.lstrip("#/ ")))):
+            order, width = [names.index(column) for column in _COLUMNS], len(names)
+            continue
+        cells = _cells(_COMMENT.sub("", line))
         values = [_number(cell) for cell in cells]
-        names = [_SPELLINGS.get(re.sub(r"[(\[].*|[^a-z]", "", cell.lower())) for cell in cells]
-        if set(_COLUMNS) <= set(names):
-            order, width = [names.index(column) for column in _COLUMNS], len(cells)
+        if not cells or (not rows and _is_title(cells)):
             continue
-        numbers = sum(map(math.isfinite, values))
-        is_title = not rows and numbers < min(3, len(cells) / 2 + 0.5) and not any(names[1:])
-        if not cells or is_title or line.lstrip().startswith("#"):
-            continue
-        values = [_number(cell) for cell in _cells(line.partition("#")[0])]
         row = [values[column] for column in order if column < len(values)]
         if len(values) > width or sum(map(math.isfinite, row)) < 6:
             raise FileError(
@@ -48,9 +46,20 @@ def read_point_table(path: str | Path, max_rows: int) -> list[list[float]]:
     return rows
 
 
+def _names(cells: list[str]) -> list[str | None]:
+    """The column that each cell names, whatever its case and unit."""
+    return [_SPELLINGS.get(re.sub(r"[(\[].*|[^a-z]", "", cell.lower())) for cell in cells]
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Mostly words, and not an incomplete header."""
+    numbers = sum(math.isfinite(_number(cell)) for cell in cells)
+    return numbers < 3 and 2 * numbers <= len(cells) and sum(map(bool, _names(cells))) < 3
+
+
 def _cells(line: str) -> list[str]:
     """A line's cells, without quotes or trailing empty ones."""
-    separator = next((mark for mark in ";\t|," if line.count(mark) >= 5), None)
+    separator = next((mark for mark in ";\t|," if line.count(mark) >= 2), None)
     cells = [cell.strip().strip("\"'").strip() for cell in line.split(separator)]
     while cells and not cells[-1].strip(",;"):
         cells.pop()

@@ -56,15 +56,24 @@ def test_arguments_override_a_documents_friction_and_fingers(tmp_path):
         (table() + "1,2,3,nan,0,1\n", {}, "line 5"),
         (table(row=lambda point, normal: [7, *point, *normal]), {}, "line 1"),
         (table() + "1,2,3,0,0,0\n", {}, "normal 4 .* zero"),
+        (table() + "#DIV/0!,2,3,0,0,1\n", {}, "line 5"),
+        (table(row=lambda point, normal: point), {}, "line 1"),
+        (table(header="id,x,y,z,nx,ny\n"), {}, "line 1"),
         (table() * 60, {}, "over 200 points"),
         (table(), {"fingers": 5}, "fingers"),
         (table(), {"friction": -0.1}, "friction"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_a_bad_table_is_refused_with_the_cause(tmp_path, content, options, cause):
     with pytest.raises(FileError, match=cause):
         read(tmp_path, content, **options)
+
+
+def test_a_ring_held_from_inside_keeps_its_normals(tmp_path):
+    into_ring = (-np.array(NORMALS)).tolist()
+    ring = read(tmp_path, f"points: {POINTS}\nnormals: {into_ring}\nnormals_point: in", "a.yml")
+    assert GraspObject.from_metadata(ring.to_metadata()).normals.tolist() == into_ring
 
 
 def test_a_document_needs_a_normal_for_each_point(tmp_path):
