@@ -6,6 +6,12 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from coco_ros.nodes.control import ControlSettings
+from coco_ros.systems.freeflyer.controller import (
+    DEADLINE,
+    GOAL_TOLERANCE,
+    REPLAN_PERIOD,
+    REST_SPEED,
+)
 from coco_ros.systems.freeflyer.obstacles import as_workspace
 from coco_ros.systems.freeflyer.robot import Robot
 
@@ -18,10 +24,14 @@ class FreeflyerSettings(ControlSettings):
     radius: float = Field(Robot.radius, ge=0, description="Of a disc that holds the robot (m)")
     margin: float = Field(Robot.margin, ge=0, description="Room kept beyond the radius (m)")
     workspace: list[float] = Field([], description="[xmin, xmax, ymin, ymax] (m); empty for none")
-    goal_tolerance: float = Field(0.05, gt=0, description="How near counts as arrived (m)")
-    rest_speed: float = Field(0.02, gt=0, description="How slow counts as arrived (m/s)")
-    replan_period: float = Field(0.1, ge=0, description="Seconds between plans; 0 for every state")
-    deadline: float = Field(0.003, gt=0, description="Seconds allowed for one solve")
+    goal_tolerance: float = Field(
+        GOAL_TOLERANCE, gt=0, description="How near counts as arrived (m)"
+    )
+    rest_speed: float = Field(REST_SPEED, gt=0, description="How slow counts as arrived (m/s)")
+    replan_period: float = Field(
+        REPLAN_PERIOD, ge=0, description="Seconds between plans; 0 for every state"
+    )
+    deadline: float = Field(DEADLINE, gt=0, description="Seconds allowed for one solve")
     wrench_frame: Literal["planning", "body"] = Field(
         "planning", description="The frame of cmd_wrench: planning or body"
     )
