@@ -3,6 +3,7 @@
 import signal
 import statistics
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,14 +66,15 @@ def demo(
         system.value, "none" if system is System.grasp else engine, model, scene, run
     )
     if bring_up.robot is not None:
-        bring_up.robot.parameters["real_time_factor"] = speed
+        bring_up.robot.parameters.update(real_time_factor=speed, autostart=False)
         if sim is Simulator.gazebo:
             from coco_ros.sim.gazebo.install import find_or_install
 
             find_or_install()
 
     columns = (BarColumn(20), TextColumn("{task.description}", markup=False))
-    with ros_graph() as graph, Progress(*columns, transient=True, refresh_per_second=5) as progress:
+    progress = Progress(*columns, transient=True, disable=not sys.stdout.isatty())
+    with ros_graph() as graph, progress:
         from coco_ros.msg import PlanStatus
         from coco_ros.nodes.demos import DEMOS
 
@@ -88,9 +90,9 @@ def demo(
             if solve := next((each for each in statuses[:-200:-1] if each.solve_status), None):
                 words += f", last solve {1e3 * solve.solve_seconds:.2f} ms ({solve.source})"
             progress.update(task, completed=max(share, 0.0), description=words)
-            if share >= next_line and not progress.console.is_terminal:
+            if progress.disable and time.monotonic() >= next_line:
                 print(words, flush=True)
-                next_line = share + 0.1
+                next_line = time.monotonic() + 1.5
 
         outcome = DEMOS[system.value](graph, bring_up, statuses, picture, show)
 

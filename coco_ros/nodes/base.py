@@ -3,6 +3,7 @@
 import gc
 import signal
 import sys
+import time
 from collections.abc import Callable
 from typing import Any, ClassVar, Generic
 
@@ -22,7 +23,7 @@ from coco_ros.runtime.errors import CocoError, ParameterError
 
 TICK = 0.05
 _ENTITIES = ("subscription", "publisher", "timer", "service")
-_DELIVERY_TIME = Duration(nanoseconds=500_000_000)
+_DELIVERY_TIME = 0.3  # Seconds for subscribers to acknowledge the last messages.
 
 
 class CocoNode(LifecycleNode, Generic[SettingsT]):
@@ -113,9 +114,10 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
         """Stop the robot, see that the message has left, and release everything."""
         self.halt()
         if self.configured:
+            end = time.monotonic() + _DELIVERY_TIME
             for kind, entity in self._owned:
                 if kind == "publisher":
-                    entity.wait_for_all_acked(_DELIVERY_TIME)
+                    entity.wait_for_all_acked(Duration(seconds=max(end - time.monotonic(), 0)))
             self.configured = False
             self._release()
             self.health.clear()

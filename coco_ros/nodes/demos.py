@@ -22,6 +22,7 @@ from coco_ros.srv import PlanGrasp
 #: Takes the share of the job that is done, and a few words about it.
 Progress = Callable[[float, str], None]
 
+_DISCOVERY_TIME = 0.5  # Seconds for new topics to connect, so that the whole run is recorded.
 _BALANCE_TIME = 10.0
 _GRASP_WEIGHTS = [0.1, 0.1, 0.5, 0.0, 0.0, 0.2, 0.05, 0.05, 0.0, 0.0, 0.0, 0.0]
 
@@ -58,10 +59,17 @@ class _Track:
         return np.array(self.times), np.array(self.states), np.array(self.forces)
 
     def follow(
-        self, graph: Graph, judge: Callable[[float, list[float]], Outcome | None]
+        self,
+        graph: Graph,
+        statuses: list[PlanStatus],
+        judge: Callable[[float, list[float]], Outcome | None],
     ) -> Outcome:
-        """Spin until `judge` gives an outcome for the newest time and state."""
-        graph.wait(lambda: self.times, "the first command", timeout=600)
+        """Start the robot, and spin until `judge` gives an outcome for its time and state."""
+        graph.transition(graph.processes[-1], "configure")
+        _wait_for_planner(graph, statuses)
+        graph.spin(_DISCOVERY_TIME)
+        graph.transition(graph.processes[-1], "activate")
+        graph.wait(lambda: self.times, "the first command")
         outcome = graph.wait(lambda: judge(self.times[-1], self.states[-1]), "the end", 3600)
         assert outcome is not None
         return outcome
@@ -99,7 +107,7 @@ def fly(
 
     graph.node.create_subscription(Odometry, "odom", on_odometry, 1000)
     graph.node.create_subscription(WrenchStamped, "cmd_wrench", on_wrench, 1000)
-    outcome = track.follow(graph, judge)
+    outcome = track.follow(graph, statuses, judge)
     graph.stop_all()
     save_picture(picture, scene, *track.arrays())
     return outcome
@@ -128,7 +136,7 @@ def balance(
     graph.node.create_subscription(
         Float64MultiArray, "commands", lambda message: track.push(list(message.data)), 1000
     )
-    outcome = track.follow(graph, judge)
+    outcome = track.follow(graph, statuses, judge)
     graph.stop_all()
     plot_run(*track.arrays(), picture)
     return outcome
@@ -141,7 +149,7 @@ def grasp(
     from coco_ros.systems.grasp.objects import GraspObject
     from coco_ros.systems.grasp.plot import plot_grasp
 
-    graph.wait(lambda: statuses and statuses[-1].state != "unconfigured", "the planner", 600)
+    _wait_for_planner(graph, statuses)
     show(0.5, "asking for a grasp")
     reply = graph.call(PlanGrasp, "plan_grasp", weights=_GRASP_WEIGHTS)
     if not reply.success:
@@ -153,6 +161,11 @@ def grasp(
     shape = GraspObject.from_metadata(policy.program.metadata)
     plot_grasp(shape, contacts, forces, np.array(_GRASP_WEIGHTS), picture)
     return Outcome(True, f"chose contacts {contacts}, with quality {reply.quality:.3f}")
+
+
+def _wait_for_planner(graph: Graph, statuses: list[PlanStatus]) -> None:
+    # Without `coco precompile` it compiles first, which takes minutes on a small computer.
+    graph.wait(lambda: statuses and statuses[-1].state != "unconfigured", "the planner", 900)
 
 
 DEMOS = {"freeflyer": fly, "cartpole": balance, "grasp": grasp}

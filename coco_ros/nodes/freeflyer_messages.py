@@ -7,7 +7,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, T
 from nav_msgs.msg import Odometry, Path
 from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import Marker
 
 from coco_ros.nodes.frames import Array, Frames, matrix, vector
 from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker, xyz
@@ -15,6 +15,7 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.plan import Plan
 
 _PATH_POSES = 40
+_OUTLINED = 200
 _OUTLINE = (0.8, 0.8, 0.8)
 
 
@@ -77,10 +78,10 @@ def path(header: Header, plan: Plan | None, body: Body) -> Path:
 
 def flight_markers(
     header: Header, body: Body, radius: float, goal: Array | None, route: Array | None
-) -> MarkerArray:
+) -> list[Marker]:
     """The robot's disc, the goal and the global route."""
     disc = (2 * radius, 2 * radius, 0.05)
-    markers = [
+    return [
         marker(header, "robot", Marker.CYLINDER, BLUE, disc, position=body.pose[:3, 3]),
         Marker(header=header, ns="goal", action=Marker.DELETE)
         if goal is None
@@ -89,17 +90,17 @@ def flight_markers(
         if route is None
         else marker(header, "route", Marker.LINE_STRIP, GREY, [0.01], points=route),
     ]
-    return MarkerArray(markers=markers)
 
 
-def box_markers(header: Header, boxes: Array, workspace: list[float]) -> MarkerArray:
-    """The outlines of the boxes that the planner avoids, and of the workspace."""
-    rows = np.vstack([boxes, np.reshape(workspace, (-1, 4))])
+def outlines(header: Header, body: Body, boxes: Array, workspace: list[float]) -> Marker:
+    """The workspace and the nearest boxes. Drawing a whole map would stall the control loop."""
+    position = body.state[:2]
+    gaps = np.hypot(*(position.clip(boxes[:, ::2], boxes[:, 1::2]) - position).T)
+    rows = np.vstack([boxes[np.argsort(gaps)[:_OUTLINED]], np.reshape(workspace, (-1, 4))])
     if not len(rows):
-        return MarkerArray(markers=[Marker(header=header, ns="obstacles", action=Marker.DELETE)])
+        return Marker(header=header, ns="obstacles", action=Marker.DELETE)
     edges = rows[:, [0, 2, 1, 2, 1, 2, 1, 3, 1, 3, 0, 3, 0, 3, 0, 2]].reshape(-1, 2).tolist()
-    outline = marker(header, "obstacles", Marker.LINE_LIST, _OUTLINE, [0.02], points=edges)
-    return MarkerArray(markers=[outline])
+    return marker(header, "obstacles", Marker.LINE_LIST, _OUTLINE, [0.02], points=edges)
 
 
 def _heading(body: Body) -> Quaternion:

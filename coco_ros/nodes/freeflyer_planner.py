@@ -1,5 +1,6 @@
 """The `freeflyer_planner` node: messages in, one controller step, messages out."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -24,7 +25,7 @@ from coco_ros.nodes.freeflyer_settings import FreeflyerSettings
 from coco_ros.nodes.health import ERROR, OK, WARN
 from coco_ros.nodes.inputs import Input
 from coco_ros.nodes.markers import xyz
-from coco_ros.nodes.shapes import NO_BOXES, cover_map, cover_obstacles
+from coco_ros.nodes.shapes import NO_BOXES, cover_map, cover_obstacles, unpack_obstacles
 from coco_ros.nodes.surroundings import Surroundings
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.command import Command, Phase
@@ -36,6 +37,7 @@ _LEVELS = {
     **dict.fromkeys([Phase.NO_GOAL, Phase.ROUTING, Phase.FLYING, Phase.ARRIVED], OK),
     **dict.fromkeys([Phase.HELD, Phase.BAD_STATE], ERROR),
 }
+_OUTLINE_PERIOD = 1.0  # Seconds.
 _FIXED = {"frame", "model", "occupied_threshold", "record_misses", "unknown_is_free"}
 
 
@@ -55,6 +57,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
         self._boxes, self._hold = NO_BOXES, ""
         self._body: Body | None = None
         self._unshown: tuple[Header, Body, Command] | None = None
+        self._outlined = 0.0
         self._policy = coco_ros.load(self.settings.model)
         self.retune()
         self._frames = Frames(self, self.settings.frame)
@@ -67,7 +70,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
         latched = DurabilityPolicy.TRANSIENT_LOCAL
         self._inputs = [
             Input(self, OccupancyGrid, "map", self._take_map, durability=latched),
-            Input(self, ObstacleArray, "obstacles", self._take_obstacles),
+            Input(self, ObstacleArray, "obstacles", self._take_obstacles, raw=True),
             # Markers are changes rather than the whole set, so none may be skipped.
             Input(self, MarkerArray, "obstacle_markers", self._take_markers, depth=2000),
             Input(self, PoseStamped, "goal_pose", self._take_topic_goal),
@@ -93,7 +96,6 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
         controller.set_goal(self._goal)
         controller.hold(self._hold or None)
         self._controller = controller
-        self._viewers = 0  # Of the obstacles as last drawn.
 
     def read(self, message: Odometry) -> Body:
         return messages.read_odometry(message, self._frames)
@@ -165,17 +167,17 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
             self._action.goal.publish_feedback(feedback)
         if self._path.get_subscription_count():
             self._path.publish(messages.path(header, command.plan, body))
-        viewers = self._markers.get_subscription_count()
-        if viewers:
+        if self._markers.get_subscription_count():
             radius, route = self.settings.radius, self._controller.route
-            self._markers.publish(messages.flight_markers(header, body, radius, self._goal, route))
-        if viewers > self._viewers:
-            boxes = messages.box_markers(header, self._boxes, self.settings.workspace)
-            self._markers.publish(boxes)
-        self._viewers = viewers
+            shown = messages.flight_markers(header, body, radius, self._goal, route)
+            if time.monotonic() > self._outlined + _OUTLINE_PERIOD:
+                self._outlined = time.monotonic()
+                shown.append(messages.outlines(header, body, self._boxes, self.settings.workspace))
+            self._markers.publish(MarkerArray(markers=shown))
 
-    def _take_obstacles(self, message: ObstacleArray) -> None:
-        self._surroundings.replace("obstacles", message.header, partial(cover_obstacles, message))
+    def _take_obstacles(self, data: bytes) -> None:
+        header, rows = unpack_obstacles(data)
+        self._surroundings.replace("obstacles", header, partial(cover_obstacles, rows))
 
     def _take_markers(self, message: MarkerArray) -> None:
         self._surroundings.apply_markers(message, self.now())
@@ -188,13 +190,10 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
         if not self._surroundings.changed:
             return
         try:
-            boxes, self._hold = self._surroundings.collect()
-            self._controller.set_obstacles(boxes)
+            self._boxes, self._hold = self._surroundings.collect()
         except ParameterError as error:
             self._hold = f"refused {error}"
-        else:
-            if not np.array_equal(boxes, self._boxes):
-                self._boxes, self._viewers = boxes, 0
+        self._controller.set_obstacles(self._boxes)
         self._controller.hold(self._hold or None)
         if self._hold:
             self.health.fault("obstacles", self._hold)

@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -45,6 +47,11 @@ class Process:
     def output(self) -> str:
         """All that it has printed so far."""
         return self._log.read_text(errors="replace")
+
+    @property
+    def last_line(self) -> str:
+        """Where a node that has failed gives the cause."""
+        return self.output.strip().rpartition("\n")[2]
 
     def stop(self, number: int | None = signal.SIGINT) -> int:
         """Send a signal (None: send none), wait for the end and return the exit status."""
@@ -124,6 +131,13 @@ class Graph(ExitStack):
         finally:
             self.node.destroy_client(client)
 
+    def transition(self, process: Process, *labels: str) -> None:
+        """Take a node through lifecycle transitions. Raises CocoError if one fails."""
+        for label in labels:
+            service = f"{process.name}/change_state"
+            if not self.call(ChangeState, service, transition=Transition(label=label)).success:
+                raise CocoError(f"{process.name} failed to {label}: {process.last_line}")
+
     def result(self, future: Any) -> Any:
         """Wait for a future, and return its result."""
         self.wait(future.done, "a reply")
@@ -138,8 +152,7 @@ class Graph(ExitStack):
         while not (value := condition()):
             for process in self.processes:
                 if not process.stopping and process.popen.poll() is not None:
-                    last_line = process.output.strip().rpartition("\n")[2]
-                    raise CocoError(f"{process.name} ended early: {last_line}")
+                    raise CocoError(f"{process.name} ended early: {process.last_line}")
             if time.monotonic() > deadline:
                 raise CocoError(f"waited {timeout:g} s in vain for {what or 'a condition'}")
             self._executor.spin_once(0.05)

@@ -13,6 +13,7 @@ class Input:
     """No single profile both gets latched messages and matches volatile or best-effort senders.
 
     So this holds one subscription for each profile on offer. A message may arrive twice.
+    With `raw`, the callback gets it still serialised.
     """
 
     def __init__(
@@ -23,9 +24,10 @@ class Input:
         callback: Callable[[Any], None],
         depth: int = 1,
         durability: DurabilityPolicy = DurabilityPolicy.VOLATILE,
+        raw: bool = False,
     ) -> None:
         self._node, self._type, self._topic = node, message_type, topic
-        self._callback, self._depth = callback, depth
+        self._callback, self._depth, self._raw = callback, depth, raw
         self._last_sent: tuple[int, bytes] | None = None
         self._subscriptions: dict[tuple[int, int], Any] = {}
         self._resolved = node.resolve_topic_name(topic)
@@ -62,4 +64,4 @@ class Input:
         sent = (info["source_timestamp"], data)
         if sent != self._last_sent:
             self._last_sent = sent
-            self._callback(deserialize_message(data, self._type))
+            self._callback(data if self._raw else deserialize_message(data, self._type))

@@ -1,21 +1,27 @@
 """Obstacle messages as boxes (xmin, xmax, ymin, ymax) that cover their shadows on the plane.
 
-Each function takes the transform to the planning frame, and raises ParameterError.
+Each `cover_` function takes the transform to the planning frame, and raises ParameterError.
 """
 
 import functools
 import itertools
 import math
+import struct
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
+from numpy.typing import NDArray
+from rclpy.serialization import deserialize_message
+from scipy.spatial.transform import Rotation
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
-from coco_ros.msg import Obstacle, ObstacleArray
+from coco_ros.msg import Obstacle
 from coco_ros.nodes.frames import Array, matrix, vector
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.obstacles import (
     COVER_TOLERANCE,
+    MAX_COORDINATE,
     MAX_OBSTACLES,
     cover_cylinder,
     cover_grid,
@@ -27,22 +33,43 @@ _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 _ANNOTATIONS = (Marker.ARROW, Marker.TEXT_VIEW_FACING)
 _SOLIDS = {Marker.CUBE: "box", Marker.CYLINDER: "cylinder", Marker.SPHERE: "sphere"}
 _LISTS = {Marker.CUBE_LIST: "box", Marker.SPHERE_LIST: "sphere", Marker.POINTS: "sphere"}
-_SHAPES = {Obstacle.BOX: "box", Obstacle.CYLINDER: "cylinder"}
 
 
-def cover_obstacles(message: ObstacleArray, transform: Array) -> Array:
-    """Boxes and cylinders in any orientation."""
-    _check_count(len(message.obstacles))
-    boxes = [NO_BOXES]
-    for index, obstacle in enumerate(message.obstacles):
-        try:
-            if obstacle.shape not in _SHAPES:
-                raise ParameterError(f"shape {obstacle.shape} is neither BOX nor CYLINDER")
-            pose = transform @ matrix(obstacle.pose.position, obstacle.pose.orientation)
-            boxes.append(_cover_solid(_SHAPES[obstacle.shape], pose, vector(obstacle.size)))
-        except ParameterError as error:
-            raise ParameterError(f"obstacle {index}: {error}") from None
-    return np.concatenate(boxes)
+def unpack_obstacles(data: bytes) -> tuple[Header, Array]:
+    """A serialised ObstacleArray's header, and a row (shape, position, quaternion, size) for each.
+
+    Read in place, because making objects of thousands of them would stall the control loop.
+    In CDR each number is aligned to its own size, counted from the end of a 4-byte preamble.
+    """
+    order, body = "<" if data[1] & 1 else ">", memoryview(data)[4:]
+    (name_length,) = struct.unpack_from(f"{order}I", body, 8)
+    count_at = 12 + name_length + -name_length % 4
+    (count,) = struct.unpack_from(f"{order}I", body, count_at)
+    rows = np.empty((count, 11))
+    if count:
+        numbers_at = count_at + 8 + count_at % 8
+        rows[:, 1:] = np.ndarray((count, 10), f"{order}f8", body, numbers_at, (88, 8))
+        rows[:, 0] = [body[count_at + 4], *body[numbers_at + 80 :: 88][: count - 1]]
+    return deserialize_message(data, Header), rows
+
+
+def cover_obstacles(rows: Array, transform: Array) -> Array:
+    """Boxes and cylinders in any orientation, from the rows of `unpack_obstacles`."""
+    _check_count(len(rows))
+    if not len(rows):
+        return NO_BOXES
+    shapes, positions, turns, sizes = rows[:, 0], rows[:, 1:4], rows[:, 4:8], rows[:, 8:]
+    for wrong, fault in (
+        (~np.isin(shapes, [Obstacle.BOX, Obstacle.CYLINDER]), "shape is neither BOX nor CYLINDER"),
+        (~(np.abs(rows) <= MAX_COORDINATE).all(axis=1), "pose or size is not finite, or is huge"),
+        ((sizes < 0).any(axis=1), "size is negative"),
+    ):
+        if wrong.any():
+            raise ParameterError(f"obstacle {wrong.argmax()}: its {fault}")
+    turns = np.where(np.abs(turns).max(axis=1, keepdims=True) < 1e-6, [0, 0, 0, 1], turns)
+    poses = transform[:2, :3] @ np.dstack([Rotation.from_quat(turns).as_matrix(), positions])
+    poses[:, :, 3] += transform[:2, 3]
+    return _cover_solids(np.where(shapes == Obstacle.BOX, "box", "cylinder"), poses, sizes)
 
 
 def is_annotation(marker: Marker) -> bool:
@@ -54,13 +81,14 @@ def cover_marker(marker: Marker, transform: Array) -> Array:
     """Solids, lists of them, lines and triangles. Mesh files are refused."""
     pose = transform @ matrix(marker.pose.position, marker.pose.orientation)
     size = vector(marker.scale)
+    if not all(0 <= extent < math.inf for extent in size):
+        raise ParameterError("its scale is negative or not finite")
     if marker.type in _SOLIDS:
         return _cover_solid(_SOLIDS[marker.type], pose, size)
     _check_count(len(marker.points))
     points = np.reshape([vector(point) for point in marker.points], (-1, 3))
     if not np.isfinite(points).all():
         raise ParameterError("a point is not finite")
-    _check_size(*size)
     if marker.type == Marker.TRIANGLE_LIST:
         points = points * np.where(size > 0, size, 1.0)
     points = points @ pose[:2, :3].T + pose[:2, 3]
@@ -101,13 +129,23 @@ def cover_map(grid: OccupancyGrid, threshold: int, unknown_free: bool, transform
 
 
 def _cover_solid(shape: str, pose: Array, size: Array) -> Array:
-    return _cover_shadow(shape, pose[:2].tobytes(), *size.tolist())
+    return _cover_solids(np.array([shape]), pose[None, :2], size[None])
+
+
+def _cover_solids(shapes: NDArray[np.str_], poses: Array, sizes: Array) -> Array:
+    """`poses` holds the x and y rows of each solid's matrix."""
+    extents = np.abs(poses[:, :, :3] * sizes[:, None])
+    upright = (shapes == "box") & (extents.min(axis=1).max(axis=1) < 1e-9)
+    centres, reach = poses[upright, :, 3], extents[upright].sum(axis=2) / 2
+    boxes = np.dstack([centres - reach, centres + reach]).reshape(-1, 4)
+    others = zip(shapes[~upright].tolist(), poses[~upright], sizes[~upright].tolist(), strict=True)
+    shadows = [_cover_shadow(shape, pose.tobytes(), *size) for shape, pose, size in others]
+    return np.concatenate([boxes, *shadows])
 
 
 @functools.lru_cache(maxsize=8192)
 def _cover_shadow(shape: str, top_rows: bytes, *size: float) -> Array:
     """Cached, because senders repeat their obstacles many times a second."""
-    _check_size(*size)
     pose = np.frombuffer(top_rows).reshape(2, 4)
     if shape == "sphere":
         return cover_cylinder(pose[:, 3], max(size) / 2)
@@ -115,15 +153,7 @@ def _cover_shadow(shape: str, top_rows: bytes, *size: float) -> Array:
     lean = math.hypot(*edges[:, 2])
     if shape == "cylinder" and math.hypot(*pose[:, 2]) < 0.1 and lean < COVER_TOLERANCE:
         return cover_cylinder(pose[:, 3], (max(size[:2]) + lean) / 2)
-    if np.abs(edges).min(axis=0).max() < 1e-9:  # Every edge lies along an axis.
-        reach = np.abs(edges).sum(axis=1) / 2
-        return np.column_stack([pose[:, 3] - reach, pose[:, 3] + reach]).reshape(1, 4)
     return cover_polygon(pose[:, 3] + _CORNERS @ edges.T)
-
-
-def _check_size(*size: float) -> None:
-    if not all(0 <= extent < math.inf for extent in size):
-        raise ParameterError("its size is negative or not finite")
 
 
 def _check_count(count: int) -> None:

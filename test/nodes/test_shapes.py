@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from nav_msgs.msg import OccupancyGrid
+from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
 
 from coco_ros import CocoError
 from coco_ros.msg import Obstacle, ObstacleArray
 from coco_ros.nodes.markers import xyz
-from coco_ros.nodes.shapes import cover_map, cover_marker, cover_obstacles
+from coco_ros.nodes.shapes import cover_map, cover_marker, cover_obstacles, unpack_obstacles
 from coco_ros.systems.freeflyer.obstacles import clearance
 
 TURNS = [(0, 0, 0), (0, 0, 90), (0, 0, 33), (180, 0, 70), (0.5, 0, 10), (90, 0, 0), (25, 50, 75)]
@@ -37,6 +38,11 @@ def assert_covers(boxes, points, slack):
     assert boxes[:, 1::2].max(axis=0) == pytest.approx(points.max(axis=0), abs=slack)
 
 
+def cover(*obstacles):
+    _, rows = unpack_obstacles(serialize_message(ObstacleArray(obstacles=obstacles)))
+    return cover_obstacles(rows, FRAME)
+
+
 def surface(kind):
     """Points on the unit cube, cylinder or sphere."""
     points = np.random.default_rng(0).normal(size=(2000, 3))
@@ -53,7 +59,7 @@ def surface(kind):
 )
 def test_an_obstacle_is_covered_in_any_orientation(shape, kind, angles):
     obstacle = Obstacle(shape=shape, pose=pose_of(angles), size=xyz(Vector3, SIZE))
-    boxes = cover_obstacles(ObstacleArray(obstacles=[obstacle]), FRAME)
+    boxes = cover(obstacle)
     assert_covers(boxes, shadow(surface(kind) * SIZE, angles), 1e-6 if kind == "box" else 0.21)
 
 
@@ -99,10 +105,10 @@ def test_unknown_cells_and_the_maps_edge_are_obstacles():
 
 
 def test_what_cannot_be_covered_is_refused_with_the_cause():
-    with pytest.raises(CocoError, match="obstacle 1: shape 7"):
-        cover_obstacles(ObstacleArray(obstacles=[Obstacle(), Obstacle(shape=7)]), FRAME)
+    with pytest.raises(CocoError, match="obstacle 1: its shape"):
+        cover(Obstacle(), Obstacle(shape=7))
     with pytest.raises(CocoError, match="negative"):
-        cover_obstacles(ObstacleArray(obstacles=[Obstacle(size=Vector3(x=-1.0))]), FRAME)
+        cover(Obstacle(size=Vector3(x=-1.0)))
     with pytest.raises(CocoError, match="send a CUBE"):
         cover_marker(Marker(type=Marker.MESH_RESOURCE), FRAME)
     with pytest.raises(CocoError, match="plane"):
@@ -111,3 +117,26 @@ def test_what_cannot_be_covered_is_refused_with_the_cause():
     short.info.width = 3
     with pytest.raises(CocoError, match="2 cells, not 3 x 1"):
         cover_map(short, 50, False, FRAME)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 50])
+def test_obstacles_are_read_in_place_at_every_alignment(count):
+    rng = np.random.default_rng(count)
+    rows = np.column_stack([rng.integers(0, 256, count), rng.normal(size=(count, 10))])
+    message = ObstacleArray()
+    message.header.stamp.sec = 7
+    for shape, *values in rows.tolist():
+        turn = Quaternion(**dict(zip("xyzw", values[3:7], strict=True)))
+        pose = Pose(position=xyz(Point, values[:3]), orientation=turn)
+        message.obstacles.append(
+            Obstacle(shape=int(shape), pose=pose, size=xyz(Vector3, values[7:]))
+        )
+    for length in range(10):
+        message.header.frame_id = "f" * length
+        header, unpacked = unpack_obstacles(serialize_message(message))
+        assert header == message.header and np.array_equal(unpacked, rows)
+
+
+def test_a_zero_quaternion_is_no_rotation():
+    box = Obstacle(pose=Pose(orientation=Quaternion(w=0.0)), size=Vector3(x=2.0, y=4.0))
+    assert cover(box).tolist() == [[3, 7, 6, 8]]

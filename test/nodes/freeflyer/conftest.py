@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, WrenchStamped
-from lifecycle_msgs.msg import Transition
-from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.duration import Duration
@@ -62,11 +60,7 @@ class Flyer:
         del self.statuses[:-1]
 
     def transition(self, *labels):
-        for label in labels:
-            reply = self.ros.call(
-                ChangeState, "freeflyer_planner/change_state", transition=Transition(label=label)
-            )
-            assert reply.success, label
+        self.ros.transition(self.process, *labels)
 
     def set(self, **values):
         parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
@@ -78,11 +72,14 @@ class Flyer:
         turn = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
         return Pose(position=xyz(Point, [x, y]), orientation=turn)
 
-    def send(self, topic, message, qos=10):
-        if topic not in self.publishers:
-            self.publishers[topic] = self.ros.publisher(type(message), topic, qos)
-        self.publishers[topic].publish(message)
-        self.publishers[topic].wait_for_all_acked(Duration(seconds=30))
+    def send(self, topic, message):
+        if topic in self.publishers:
+            self.publishers[topic].publish(message)
+            return
+        publisher = self.publishers[topic] = self.ros.publisher(type(message), topic)
+        publisher.publish(message)
+        # The first message waits for discovery, and could be overtaken on another topic.
+        publisher.wait_for_all_acked(Duration(seconds=30))
 
     def send_goal(self, x, y, frame="map"):
         self.send("goal_pose", PoseStamped(header=Header(frame_id=frame), pose=self.pose(x, y)))
@@ -153,6 +150,10 @@ class Flyer:
         """The first entry on /diagnostics that holds all these words, if any."""
         entries = (array.status[0] for array in self.diagnostics)
         return next((e for e in entries if all(word in e.message for word in words)), None)
+
+    def says(self, *words):
+        """Wait for a status that holds all these words."""
+        return self.ros.wait(lambda: self.said(*words), f"a status with {words}", timeout=60)
 
     def said(self, *words):
         """The first status that holds all these words, if any."""

@@ -71,13 +71,13 @@ def test_states_that_arrive_too_late_are_not_flown_on(flyer):
 def test_simulation_time_on_the_robots_side_only_is_named(flyer):
     assert flyer.set(use_sim_time=False).successful
     pushing(flyer)
-    assert flyer.said("simulation time", "set use_sim_time to true")
+    assert flyer.says("simulation time", "set use_sim_time to true")
 
 
 def test_simulation_time_on_the_nodes_side_only_is_named(flyer):
     flyer.time = time.time()
     pushing(flyer, tick=False)
-    assert flyer.said("use_sim_time is true", "wall time")
+    assert flyer.says("use_sim_time is true", "wall time")
     flyer.time = 1e6
 
 
@@ -93,7 +93,7 @@ def test_time_jumping_back_resets_the_plan(flyer):
     flyer.time = 1.0
     flyer.place(1, 1)
     flyer.reach(1, 0)
-    assert flyer.said("time jumped back")
+    assert flyer.says("time jumped back")
     first = next(each for each in flyer.trajectories if each.header.stamp.sec == 1)
     place = first.points[0].transforms[0].translation
     assert (place.x, place.y) == pytest.approx((1, 1), abs=1e-6)

@@ -56,7 +56,12 @@ def test_a_trajectory_starts_at_the_state_avoids_obstacles_and_ends_at_rest(flye
     assert any(
         s.solve_status in ("optimal", "feasible") and s.solve_seconds for s in flyer.statuses
     )
-    assert {m.ns for array in markers for m in array.markers} >= {"robot", "goal", "obstacles"}
+
+    def drawn():
+        flyer.ask()
+        return {m.ns for array in markers for m in array.markers if m.action == Marker.ADD}
+
+    flyer.ros.wait(lambda: drawn() >= {"robot", "goal", "obstacles"}, "the markers")
 
 
 def test_a_map_latched_before_the_node_was_there_is_avoided(flyer):
@@ -132,7 +137,7 @@ def test_a_goal_in_an_unknown_frame_is_refused_with_both_frames_named(flyer):
     flyer.send_goal(1, 0, frame="dock")
     flyer.fly("goal_refused")
     flyer.fly(seconds=1)
-    assert flyer.said("'dock'", "'map'") and np.abs(flyer.track).max() < 1e-3
+    assert flyer.says("'dock'", "'map'") and np.abs(flyer.track).max() < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -144,7 +149,7 @@ def test_a_refused_obstacle_stops_the_robot_until_it_is_replaced(flyer, box, fra
     flyer.fly(lambda: flyer.speed > 0.15)
     flyer.send_boxes(box, frame=frame)
     flyer.fly(lambda: flyer.speed < 0.01)
-    assert flyer.said(*words).level == PlanStatus.ERROR
+    assert flyer.says(*words).level == PlanStatus.ERROR
     flyer.send_boxes()
     flyer.fly(lambda: flyer.speed > 0.15)
     assert flyer.statuses[-1].level == PlanStatus.OK
