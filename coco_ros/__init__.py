@@ -1,10 +1,39 @@
-"""Mixed-integer convex planning, fast enough for a robot's control loop."""
+"""Mixed-integer convex planning, fast enough for a robot's control loop.
 
+The names in `__all__` are the public interface; see docs/api.md.
+"""
+
+from importlib import import_module
 from pkgutil import extend_path
+from typing import Any
 
-from coco_ros.runtime.errors import CocoError
+from coco_ros.runtime.errors import CocoError, UnavailableError
 
 # A checkout would otherwise hide the generated `coco_ros.msg`, `.srv` and `.action`.
 __path__ = extend_path(__path__, __name__)
 
-__all__ = ["CocoError"]
+# Imported on first use, so that a robot needs neither CVXPY nor PyTorch.
+_HOMES = {
+    "load": "runtime.policy",
+    "Policy": "runtime.policy",
+    "Result": "runtime.result",
+    "Status": "runtime.result",
+    "Problem": "modeling.problem",
+    "Choice": "modeling.statement",
+    "Indices": "modeling.statement",
+    "Features": "modeling.features",
+}
+
+__all__ = ["CocoError", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    except ModuleNotFoundError as error:
+        raise UnavailableError(
+            f"coco_ros.{name} needs {error.name}; in the checkout, run pip install '.[training]'"
+        ) from None
+    return globals()[name]

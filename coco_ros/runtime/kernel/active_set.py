@@ -1,0 +1,205 @@
+"""The nearest point to a target in an intersection of half-spaces, one half-space at a time.
+
+This is Goldfarb and Idnani's dual method on a thin QR factorisation. Invariant: `point` is the
+nearest point to `target` in the active half-spaces, so its distance only grows and is a lower
+bound at every step. Each level of the search tree has its own copy, which warm-starts the next.
+"""
+
+import math
+
+import numpy as np
+
+from coco_ros.runtime.kernel.lanes import add_scaled, copy, dot, fill, rotate, set_scaled, zeros
+from coco_ros.runtime.kernel.struct import (
+    Integers,
+    Matrices,
+    Matrix,
+    Struct,
+    Vector,
+    compiled,
+    inlined,
+)
+from coco_ros.runtime.program import NONE
+
+SOLVED, INFEASIBLE, CUT_OFF, TROUBLE, OUT_OF_TIME = range(5)
+
+# A unit normal with a smaller square than this outside the active span depends on it.
+_DEPENDENT = 1e-20
+
+
+class ActiveSet(Struct):
+    size: int
+    counts: Integers
+    points: Matrix
+    targets: Matrix
+    multipliers: Matrix
+    frames: Matrices  # [level, i]: orthonormal vectors that span the active normals
+    triangles: Matrices  # [level, j, i <= j]: normal j along frame vector i
+
+    normal: Vector  # the argument of `add` and `shift_target`
+    inside: Vector  # the normal along the frame
+    outside: Vector  # the rest of it
+    shares: Vector  # `inside` as a mix of the active normals
+
+
+def build_active_set(levels: int, size: int) -> ActiveSet:
+    return ActiveSet(
+        counts=np.zeros(levels),
+        **{name: zeros(levels, size) for name in ("points", "targets", "multipliers")},
+        **{name: zeros(levels, size, size) for name in ("frames", "triangles")},
+        **{name: zeros(size) for name in ("normal", "inside", "outside", "shares")},
+    )
+
+
+@compiled
+def restart(active: ActiveSet, level: int, gradient: Vector) -> None:
+    """No half-spaces, and the target where the cost's gradient would vanish."""
+    active.counts[level] = 0
+    set_scaled(active.targets[level], -1.0, gradient, active.size)
+    copy(active.points[level], active.targets[level], active.size)
+    fill(active.normal, 0.0, len(active.normal))
+
+
+@compiled
+def inherit(active: ActiveSet, level: int, parent: int) -> None:
+    count, size = active.counts[parent], active.size
+    active.counts[level] = count
+    copy(active.points[level], active.points[parent], size)
+    copy(active.targets[level], active.targets[parent], size)
+    copy(active.multipliers[level], active.multipliers[parent], count)
+    for i in range(count):
+        copy(active.frames[level, i], active.frames[parent, i], size)
+        copy(active.triangles[level, i], active.triangles[parent, i], i + 1)
+
+
+@inlined
+def _split_normal(active: ActiveSet, frame: Matrix, count: int) -> float:
+    """Fill `inside` and `outside`; return the square of `outside`."""
+    size, inside, outside = active.size, active.inside, active.outside
+    copy(outside, active.normal, size)
+    for i in range(count):
+        inside[i] = dot(frame[i], active.normal, size)
+    for i in range(count):
+        add_scaled(outside, -inside[i], frame[i], size)
+    square = dot(outside, outside, size)
+    if square < 1e-3:
+        # So much has cancelled that the rest is no longer orthogonal to the frame.
+        for i in range(count):
+            share = dot(frame[i], outside, size)
+            inside[i] += share
+            add_scaled(outside, -share, frame[i], size)
+        square = dot(outside, outside, size)
+    return square
+
+
+@inlined
+def _first_to_leave(active: ActiveSet, level: int, count: int) -> tuple[int, float]:
+    """Fill `shares`; return the half-space whose multiplier reaches zero first, and when."""
+    shares, triangle, multipliers = (
+        active.shares,
+        active.triangles[level],
+        active.multipliers[level],
+    )
+    for i in range(count):
+        shares[i] = active.inside[i]
+    leaving, step = NONE, math.inf
+    for back in range(count):
+        j = np.uint32(count - 1 - back)
+        share = shares[j] / triangle[j, j]
+        shares[j] = share
+        for i in range(j):
+            shares[i] -= share * triangle[j, i]
+        if share > 1e-12 and multipliers[j] < step * share:
+            leaving, step = int(j), max(multipliers[j], 0.0) / share
+    return leaving, step
+
+
+@inlined
+def _drop(active: ActiveSet, level: int, leaving: int) -> float:
+    """Remove a half-space, keeping the split of the normal; return what its square gains."""
+    frame, triangle, inside = active.frames[level], active.triangles[level], active.inside
+    last = active.counts[level] - 1
+    for place in range(leaving, last):
+        j, after = np.uint32(place), np.uint32(place + 1)
+        a, b = triangle[after, j], triangle[after, after]
+        length = math.sqrt(a * a + b * b)
+        cosine, sine = a / length, b / length
+        for later in range(after + 1, last + 1):
+            a, b = triangle[later, j], triangle[later, after]
+            triangle[later, j], triangle[later, after] = (
+                cosine * a + sine * b,
+                cosine * b - sine * a,
+            )
+        copy(triangle[j], triangle[after], place)
+        triangle[j, j] = length
+        a, b = inside[j], inside[after]
+        inside[j], inside[after] = cosine * a + sine * b, cosine * b - sine * a
+        rotate(frame[j], frame[after], cosine, sine, active.size)
+        active.multipliers[level, j] = active.multipliers[level, after]
+    active.counts[level] = last
+    add_scaled(active.outside, inside[last], frame[last], active.size)
+    gain: float = inside[last] * inside[last]
+    return gain
+
+
+@compiled
+def _pull(active: ActiveSet, level: int, excess: float, limit: float) -> int:
+    """Raise the multiplier of the unit `normal` until `excess` is gone or it reaches `limit`."""
+    size, point, multipliers = active.size, active.points[level], active.multipliers[level]
+    square = _split_normal(active, active.frames[level], active.counts[level])
+    multiplier = 0.0
+    while True:
+        count = active.counts[level]
+        leaving, step = _first_to_leave(active, level, count)
+        moves = square > _DEPENDENT and count < size
+        full_step = min(excess / square if moves else math.inf, limit - multiplier)
+        if leaving == NONE and full_step == math.inf:
+            # The active half-spaces add up to the opposite of this one. That proves
+            # infeasibility, provided that the excess is more than rounding can explain.
+            mix = 0.0
+            for j in range(count):
+                mix += abs(active.shares[j])
+            doubt = (1e-13 * mix + 100.0 * math.sqrt(square)) * (
+                1.0 + math.sqrt(dot(point, point, size))
+            )
+            return INFEASIBLE if excess > doubt else TROUBLE
+        arrives = leaving == NONE or full_step <= step
+        step = full_step if arrives else step
+        multiplier += step
+        for j in range(count):
+            multipliers[j] -= step * active.shares[j]
+        if moves:
+            add_scaled(point, -step, active.outside, size)
+            excess -= step * square
+        if arrives:
+            break
+        square += _drop(active, level, leaving)
+    if limit == math.inf:
+        if not moves:
+            return TROUBLE
+        length = math.sqrt(square)
+        set_scaled(active.frames[level, count], 1.0 / length, active.outside, size)
+        for i in range(count):
+            active.triangles[level, count, i] = active.inside[i]
+        active.triangles[level, count, count] = length
+        multipliers[count] = multiplier
+        active.counts[level] = count + 1
+    return SOLVED
+
+
+@inlined
+def add(active: ActiveSet, level: int, violation: float) -> int:
+    """Move into the half-space along `normal` that the point violates by this much."""
+    length = math.sqrt(dot(active.normal, active.normal, active.size))
+    if length == 0.0:
+        return INFEASIBLE
+    set_scaled(active.normal, 1.0 / length, active.normal, active.size)
+    return _pull(active, level, violation / length, math.inf)
+
+
+@inlined
+def shift_target(active: ActiveSet, level: int, length: float) -> int:
+    """Subtract `normal`, which is this long, from the target."""
+    add_scaled(active.targets[level], -1.0, active.normal, active.size)
+    set_scaled(active.normal, 1.0 / length, active.normal, active.size)
+    return _pull(active, level, math.inf, length)

@@ -1,0 +1,66 @@
+"""Solve from a catalogue: the cost of every assignment is one dot product."""
+
+import math
+
+from coco_ros.runtime.kernel.active_set import SOLVED
+from coco_ros.runtime.kernel.lanes import combine, copy
+from coco_ros.runtime.kernel.machine import (
+    DONE,
+    FROM_CATALOGUE,
+    FROM_LEARNING,
+    LEARNED,
+    NEEDS_SOLVER,
+    Machine,
+    accept_trial,
+    cutoff,
+    write_report,
+)
+from coco_ros.runtime.kernel.ranking import rank_next
+from coco_ros.runtime.kernel.struct import Vector, compiled
+
+# The catalogue's costs come from an interior-point solver, so its bound allows for this share.
+_ACCURACY = 1e-7
+
+
+@compiled
+def _cheapest(totals: Vector, count: int) -> int:
+    best, least = 0, math.inf
+    for entry in range(count):
+        if totals[entry] < least:
+            best, least = entry, totals[entry]
+    return best
+
+
+@compiled
+def _use_stored(machine: Machine, entry: int, source: int) -> None:
+    copy(machine.trial, machine.catalogue.solutions[entry], machine.layout.variable_count)
+    accept_trial(machine, source)
+
+
+@compiled
+def look_up(machine: Machine) -> int:
+    layout, catalogue, ranking = machine.layout, machine.catalogue, machine.candidates.ranking
+    if machine.mode == LEARNED:
+        if len(ranking.strategies):
+            rank_next(ranking, layout.theta, 0, 0)
+            _use_stored(machine, ranking.ranked[0, 0], FROM_LEARNING)
+        write_report(machine, -math.inf)
+        return DONE
+
+    totals, costs, weights = catalogue.totals, catalogue.costs, layout.parameter_count
+    combine(totals, costs[weights], layout.theta, costs, weights, catalogue.count)
+    best = _cheapest(totals, catalogue.count)
+    if machine.answered:
+        if machine.answer == SOLVED:
+            accept_trial(machine, FROM_CATALOGUE)
+    else:
+        if len(catalogue.solutions):
+            stored = _cheapest(totals, len(catalogue.solutions))
+            _use_stored(machine, stored, FROM_CATALOGUE)
+        if totals[best] < cutoff(machine):
+            for choice in range(len(layout.assigned)):
+                layout.assigned[choice] = catalogue.assignments[best, choice]
+            machine.convex_solves += 1
+            return NEEDS_SOLVER
+    write_report(machine, totals[best] - _ACCURACY * abs(totals[best]))
+    return DONE

@@ -1,0 +1,155 @@
+"""Evaluate rows, choices and the cost, and check a point against the original constraints."""
+
+import math
+
+from coco_ros.runtime.kernel.lanes import copy
+from coco_ros.runtime.kernel.layout import Affine, Layout
+from coco_ros.runtime.kernel.struct import Vector, compiled, inlined
+from coco_ros.runtime.program import MAX_MAGNITUDE, NONE, Kind
+
+# A returned solution breaks no constraint by more than this, in the constraint's own units.
+TOLERANCE = 1e-6
+# The solver aims lower, so that rounding cannot fail the check.
+SOLVE_TOLERANCE = 1e-7
+
+LESS, EQUAL, CONE = int(Kind.LESS), int(Kind.EQUAL), int(Kind.CONE)
+
+
+@compiled
+def update(affine: Affine, theta: Vector) -> None:
+    if len(affine.places):
+        copy(affine.values, affine.constants, len(affine.values))
+    for i in range(len(affine.places)):
+        affine.values[affine.places[i]] += affine.factors[i] * theta[affine.parameters[i]]
+
+
+@compiled
+def take_parameters(layout: Layout) -> bool:
+    """Bring the rows up to date with `theta`. False if the parameters must be refused."""
+    for i in range(layout.parameter_count):
+        if not abs(layout.theta[i]) <= MAX_MAGNITUDE:
+            return False
+    update(layout.offsets, layout.theta)
+    update(layout.coefficients, layout.theta)
+    met = True
+    for i in range(len(layout.requirements)):
+        met &= layout.offsets.values[layout.requirements[i]] <= 0.0
+    return met
+
+
+@compiled
+def release_choices(layout: Layout) -> None:
+    for choice in range(len(layout.assigned)):
+        layout.assigned[choice] = NONE
+
+
+@compiled
+def evaluate_forms(layout: Layout, x: Vector, values: Vector) -> None:
+    coefficients = layout.coefficients.values
+    for form in range(layout.form_count):
+        total = 0.0
+        for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
+            total += coefficients[term] * x[layout.form_variables[term]]
+        values[form] = total
+
+
+@inlined
+def add_row(out: Vector, factor: float, layout: Layout, row: int) -> None:
+    """Add `factor` times the row's gradient in x."""
+    form = layout.forms[row]
+    factor *= layout.scales[row]
+    for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
+        out[layout.form_variables[term]] += factor * layout.coefficients.values[term]
+
+
+@inlined
+def row_value(layout: Layout, values: Vector, row: int) -> float:
+    value: float = layout.scales[row] * values[layout.forms[row]] + layout.offsets.values[row]
+    return value
+
+
+@inlined
+def tail_norm(layout: Layout, values: Vector, head: int) -> float:
+    total = 0.0
+    for row in range(head + 1, layout.ends[head]):
+        value = row_value(layout, values, row)
+        total += value * value
+    return math.sqrt(total)
+
+
+@inlined
+def row_violation(layout: Layout, values: Vector, row: int) -> float:
+    value = row_value(layout, values, row)
+    kind = layout.kinds[row]
+    if kind == LESS:
+        return value
+    if kind == EQUAL:
+        return abs(value)
+    return tail_norm(layout, values, row) - value if kind == CONE else 0.0
+
+
+@inlined
+def alternative_violation(layout: Layout, values: Vector, alternative: int) -> float:
+    worst = 0.0
+    starts = layout.alternative_starts
+    for row in range(starts[alternative], starts[alternative + 1]):
+        worst = max(worst, row_violation(layout, values, row))
+    return worst
+
+
+@inlined
+def choice_violation(layout: Layout, values: Vector, choice: int, tolerance: float) -> float:
+    """How far the nearest alternative is from holding; zero if that is within the tolerance."""
+    first = layout.choice_starts[choice]
+    if alternative_violation(layout, values, first + layout.hints[choice]) <= tolerance:
+        return 0.0
+    least = math.inf
+    for alternative in range(first, layout.choice_starts[choice + 1]):
+        least = min(least, alternative_violation(layout, values, alternative))
+        if least <= tolerance:
+            layout.hints[choice] = alternative - first
+            return 0.0
+    return least
+
+
+@compiled
+def broken_choice(layout: Layout, values: Vector, earliest: bool) -> int:
+    """The earliest or else the worst open choice of which no alternative holds, or NONE."""
+    found, worst = NONE, 0.0
+    for choice in range(len(layout.assigned)):
+        if layout.assigned[choice] == NONE:
+            violation = choice_violation(layout, values, choice, SOLVE_TOLERANCE)
+            if violation > worst:
+                if earliest:
+                    return choice
+                found, worst = choice, violation
+    return found
+
+
+@compiled
+def cost_of(layout: Layout, values: Vector) -> float:
+    total = row_value(layout, values, layout.cost_row)
+    for i in range(len(layout.squares)):
+        residual = row_value(layout, values, layout.squares[i])
+        total += layout.offsets.values[layout.weights[i]] * residual * residual
+    return total
+
+
+@compiled
+def checked_cost(layout: Layout, x: Vector, values: Vector) -> float:
+    """Round the booleans of x. Return its cost if it meets every constraint, else infinity."""
+    for i in range(len(layout.booleans)):
+        x[layout.booleans[i]] = 1.0 if x[layout.booleans[i]] > 0.5 else 0.0
+    met = True
+    for variable in range(layout.variable_count):
+        met &= abs(x[variable]) < math.inf
+    evaluate_forms(layout, x, values)
+    for i in range(len(layout.equalities)):
+        met &= abs(row_value(layout, values, layout.equalities[i])) <= TOLERANCE
+    for i in range(len(layout.inequalities)):
+        met &= row_value(layout, values, layout.inequalities[i]) <= TOLERANCE
+    for i in range(len(layout.fixed_cones)):
+        met &= row_violation(layout, values, layout.fixed_cones[i]) <= TOLERANCE
+    for choice in range(len(layout.assigned)):
+        met &= choice_violation(layout, values, choice, TOLERANCE) == 0.0
+    return cost_of(layout, values) if met else math.inf

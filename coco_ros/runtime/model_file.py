@@ -1,0 +1,169 @@
+"""Model files. See docs/formats.md; every released version must keep opening."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coco_ros.runtime.archive import Arrays, damaged, read_archive, write_archive
+from coco_ros.runtime.model import Catalogue, Effort, Layer, Model
+from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Kind, Output, Program, Terms
+
+FORMAT = "coco_ros model"
+VERSION = 1
+
+_MAX_COUNT = 1_000_000
+_PROGRAM_ARRAYS = ("kinds", "owners", "origins", "choice_starts", "booleans")
+_PROGRAM_SETTINGS = {
+    "name": str,
+    "maximise": bool,
+    "variable_count": int,
+    "descriptions": tuple,
+    "group_count": int,
+    "neighbours": int,
+    "custom_features": int,
+    "branch_in_order": bool,
+    "metadata": dict,
+}
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    program = model.program
+    arrays: Arrays = {name: getattr(program, name) for name in _PROGRAM_ARRAYS}
+    arrays["strategies"] = model.strategies
+    groups: dict[str, Any] = {"terms": program.terms, "catalogue": model.catalogue}
+    groups |= {f"layer{index}": layer for index, layer in enumerate(model.layers)}
+    for prefix, group in groups.items():
+        if group is not None:
+            arrays |= {f"{prefix}_{name}": array for name, array in group._asdict().items()}
+    settings = (*_PROGRAM_SETTINGS, "feature_clip", "parameters", "outputs")
+    header = {
+        "program": {name: getattr(program, name) for name in settings},
+        "layers": len(model.layers),
+        "effort": model.effort._asdict(),
+        "provenance": model.provenance,
+    }
+    write_archive(path, FORMAT, VERSION, header, arrays)
+
+
+def read_model(path: str | Path) -> Model:
+    """Raises FileError for a truncated, foreign, inconsistent or newer file."""
+    header, arrays = read_archive(path, FORMAT, VERSION)
+    try:
+        model = _assemble(header, arrays)
+        _check_program(model.program)
+        _check_learning(model)
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise damaged(path, error) from None
+    return model
+
+
+def _assemble(header: dict[str, Any], arrays: Arrays) -> Model:
+    def floats(name: str, dtype: type = np.float64) -> Any:
+        _expect(np.isfinite(arrays[name]).all(), name)
+        return arrays[name].astype(dtype)
+
+    def ints(name: str) -> Any:
+        return arrays[name].astype(np.int64, casting="safe")
+
+    settings, effort = header["program"], header["effort"]
+    clip = settings["feature_clip"]
+    program = Program(
+        **{name: cast(settings[name]) for name, cast in _PROGRAM_SETTINGS.items()},
+        **{name: ints(name) for name in _PROGRAM_ARRAYS},
+        terms=Terms(
+            ints("terms_row"),
+            ints("terms_variable"),
+            ints("terms_parameter"),
+            floats("terms_value"),
+        ),
+        feature_clip=None if clip is None else float(clip),
+        parameters={name: tuple(map(int, shape)) for name, shape in settings["parameters"].items()},
+        outputs={
+            name: Output(int(first), tuple(map(int, shape)), bool(as_indices))
+            for name, (first, shape, as_indices) in settings["outputs"].items()
+        },
+    )
+    layers = tuple(
+        Layer(floats(f"layer{i}_weights", np.float32), floats(f"layer{i}_biases", np.float32))
+        for i in range(header["layers"])
+    )
+    catalogue = None
+    if "catalogue_costs" in arrays:
+        catalogue = Catalogue(
+            ints("catalogue_assignments"), floats("catalogue_costs"), floats("catalogue_solutions")
+        )
+    return Model(
+        program,
+        ints("strategies"),
+        layers,
+        Effort(int(effort["candidates"]), float(effort["spread"]), int(effort["patience"])),
+        catalogue,
+        dict(header["provenance"]),
+    )
+
+
+def _expect(holds: Any, what: str) -> None:
+    if not holds:
+        raise ValueError(f"inconsistent {what}")
+
+
+def _within(values: Any, low: Any, stop: Any) -> bool:
+    return bool(np.all((values >= low) & (values < stop)))
+
+
+def _check_program(program: Program) -> None:
+    """The kernel does not check its indices, so nothing out of range may reach it."""
+    terms, kinds, owners = program.terms, program.kinds, program.owners
+    sizes = [size for shape in program.parameters.values() for size in shape]
+    counts = [program.variable_count, program.parameter_count, program.custom_features, *sizes]
+    _expect(_within(np.array(counts), 0, _MAX_COUNT), "sizes")
+    _expect(all(getattr(program, name).ndim == 1 for name in _PROGRAM_ARRAYS), "arrays")
+    _expect(all(column.shape == (len(terms.row),) for column in terms), "terms")
+    _expect(_within(terms.row, 0, len(kinds)), "terms")
+    _expect(_within(terms.variable, NONE, program.variable_count), "terms")
+    _expect(_within(terms.parameter, NONE, program.parameter_count), "terms")
+    _expect(kinds.shape == owners.shape == program.origins.shape, "rows")
+    _expect(_within(kinds, 0, len(Kind)) and len(program.rows_of(Kind.COST)) == 1, "rows")
+    _expect(_within(program.origins, 0, len(program.descriptions)), "rows")
+    _expect(len(program.rows_of(Kind.SQUARE)) == len(program.rows_of(Kind.WEIGHT)), "cost")
+    heads = program.cone_heads[kinds == Kind.TAIL]
+    _expect((kinds[heads] == Kind.CONE).all() and kinds[-1] > Kind.TAIL, "cones")
+    _expect((owners[program.cone_heads] == owners).all(), "cones")
+
+    widths = np.diff(program.choice_starts)
+    _expect(program.choice_starts[0] == 0 and _within(widths, 1, MAX_ALTERNATIVES + 1), "choices")
+    _expect(_within(owners, NONE, program.choice_starts[-1]), "choices")
+    owned = np.flatnonzero(owners != NONE)
+    _expect((np.diff(owned) == 1).all() and (np.diff(owners[owned]) >= 0).all(), "choices")
+    _expect((kinds[owned] <= Kind.TAIL).all(), "choices")
+    _expect(_within(program.booleans, 0, program.variable_count), "booleans")
+    _expect(len(program.booleans) <= program.choice_count, "booleans")
+    _expect(0 <= program.neighbours < program.group_count <= max(1, len(widths)), "groups")
+    _expect(
+        (widths.reshape(program.group_count, -1) == widths[: program.group_size]).all(), "groups"
+    )
+    _expect(len(program.rows_of(Kind.GROUP_FEATURE)) % program.group_count == 0, "features")
+    for first, shape, _ in program.outputs.values():
+        _expect(0 <= first <= first + math.prod(shape) <= len(kinds), "outputs")
+
+
+def _check_learning(model: Model) -> None:
+    program = model.program
+    widths = np.diff(program.choice_starts)
+    _expect(0 < model.effort.candidates <= 1000 and 0 <= model.effort.patience < 2**60, "effort")
+    if model.layers:
+        size = program.feature_count
+        for weights, biases in model.layers:
+            _expect(biases.ndim == 1 and weights.shape == (size, len(biases)), "classifier")
+            size = len(biases)
+        _expect(size > 0 and model.strategies.shape == (size, program.group_size), "strategies")
+        _expect(_within(model.strategies, 0, widths[: program.group_size]), "strategies")
+    if model.catalogue is not None:
+        assignments, costs, solutions = model.catalogue
+        _expect(assignments.shape == (len(costs), program.choice_count), "catalogue")
+        _expect(len(costs) > 0 and _within(assignments, 0, widths), "catalogue")
+        _expect(costs.shape == (len(costs), program.parameter_count + 1), "catalogue")
+        _expect(solutions.shape == (len(solutions), program.variable_count), "catalogue")
+        _expect(len(model.strategies) <= len(solutions) <= len(costs), "catalogue")

@@ -1,0 +1,90 @@
+"""A loaded model that solves by parameter name."""
+
+import math
+import threading
+import time
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coco_ros.runtime.engine import MODES, Engine, FeatureFunction
+from coco_ros.runtime.errors import FileError, ParameterError
+from coco_ros.runtime.kernel.clock import CLOCK
+from coco_ros.runtime.model import Model
+from coco_ros.runtime.model_file import read_model
+from coco_ros.runtime.resources import resource_path
+from coco_ros.runtime.result import Result
+
+
+class Policy:
+    """Solves one problem for any parameters. Threads that share a policy take turns."""
+
+    def __init__(self, model: Model, features: FeatureFunction | None = None) -> None:
+        self.model = model
+        self.program = model.program
+        self._engine = Engine(model, features)
+        self._slots = [(name, view, view.shape) for name, view in self._engine.views.items()]
+        self._lock = threading.Lock()
+
+    @property
+    def parameters(self) -> dict[str, tuple[int, ...]]:
+        """The name and shape of each parameter."""
+        return dict(self.program.parameters)
+
+    def solve(
+        self, /, *, mode: str = "fast", deadline: float | None = None, **parameters: Any
+    ) -> Result:
+        """Solve in mode "learned", "fast" or "exact", within `deadline` seconds if one is given.
+
+        Raises ParameterError for a bad parameter, mode or deadline. Infeasibility is a result.
+        """
+        started = time.clock_gettime(CLOCK)
+        try:
+            request = MODES[mode]
+        except (KeyError, TypeError):
+            raise ParameterError(f"unknown mode {mode!r}; choose from {', '.join(MODES)}") from None
+        if deadline is None:
+            deadline = math.inf
+        elif not (isinstance(deadline, (float, Real)) and deadline >= 0):
+            raise ParameterError(f"deadline must be zero or more seconds, not {deadline!r}")
+        with self._lock:
+            if not self._copy_in(parameters):
+                self._engine.theta[:] = self.program.pack(parameters)
+            return self._engine.run(request, started, started + float(deadline))
+
+    def _copy_in(self, parameters: dict[str, Any]) -> bool:
+        """The quick way in for well-formed parameters; `Program.pack` explains the others."""
+        try:
+            for name, view, shape in self._slots:
+                value = np.asarray(parameters[name])
+                if value.shape != shape or value.dtype.kind not in "fiu":
+                    return False
+                view[...] = value
+        except (KeyError, TypeError, ValueError):
+            return False
+        return len(parameters) == len(self._slots)
+
+
+def shipped_models() -> list[str]:
+    return sorted(path.stem for path in resource_path("models").glob("*.coco"))
+
+
+def find_model(name_or_path: str | Path) -> Path:
+    """The file of a shipped model, or the path itself. Raises FileError if there is neither."""
+    if name_or_path in shipped_models():
+        return resource_path("models", f"{name_or_path}.coco")
+    path = Path(name_or_path).expanduser()
+    if not path.exists():
+        shipped = ", ".join(shipped_models())
+        raise FileError(f"no model {str(name_or_path)!r}; give a model file or one of {shipped}")
+    return path
+
+
+def load(model: str | Path, *, features: FeatureFunction | None = None) -> Policy:
+    """Load a shipped model by name, or a model file. The policy is compiled when this returns.
+
+    `features` is needed only by a model that was trained on a feature function of your own.
+    """
+    return Policy(read_model(find_model(model)), features)
