@@ -58,7 +58,7 @@ class GraspPlanner(CocoNode[GraspSettings]):
 
     def _plan(self, weights: Array) -> PlanGrasp.Response:
         result = self._policy.solve(weights=weights, deadline=self.settings.deadline)
-        if result.status not in ("optimal", "feasible"):
+        if not result.solved:
             reason = f"no grasp was found within {self.settings.deadline:g} s; raise deadline"
             status = self.health.report("failed", reason, WARN, result)
             return PlanGrasp.Response(message=reason, status=status)

@@ -53,7 +53,8 @@ def contact_mpc(
             spring = push[wall] @ states[step] - preload
             reaction = wall_forces[step, wall]
             apart = [depth <= 0, reaction == 0]
-            leaving = [spring <= 0, reaction == 0]
+            # Without its depth this would overlap `apart`, and search would do that part twice.
+            leaving = [depth >= 0, spring <= 0, reaction == 0]
             pressing = [depth >= 0, reaction == spring]
             choices.append(Choice(apart, leaving, pressing))
 

@@ -6,19 +6,15 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import coco_ros
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.policy import Policy, load
+from coco_ros.runtime.result import Result
 from coco_ros.systems.cartpole.lqr import GAIN, clear_rollout, saturated_force
 from coco_ros.systems.cartpole.physics import FORCE_LIMIT, HORIZON, STEP, Array, advance
-
-if TYPE_CHECKING:
-    from coco_ros.runtime.policy import Policy
-    from coco_ros.runtime.result import Result
 
 MAX_DELAY = 0.2
 _MAX_STATE = 1e6
@@ -32,7 +28,7 @@ class Command:
     force: float
     """On the cart, in newtons; always finite and within the limit."""
     source: str
-    """One of lqr, learned, search, fallback (no plan in time, so LQR) and fallen (no force)."""
+    """The solve's source, or else lqr, fallback (no plan in time, so LQR) or fallen (no force)."""
     plan: Array | None = None
     """The states expected from when the force acts, one row a STEP."""
     result: Result | None = None
@@ -73,7 +69,7 @@ class CartpoleController:
     ) -> None:
         if not 0 <= delay <= MAX_DELAY:
             raise ParameterError(f"delay: {delay} is not between 0 and {MAX_DELAY} s")
-        self.policy = coco_ros.load(model) if isinstance(model, str | Path) else model
+        self.policy = load(model) if isinstance(model, str | Path) else model
         self._deadline, self._delay = deadline, float(delay)
         self._sent: deque[tuple[float, float]] = deque(maxlen=1000)  # (acts from, force)
         try:
@@ -109,10 +105,10 @@ class CartpoleController:
             return Command(saturated_force(GAIN, state), "lqr", path[: HORIZON + 1])
         parameters = {"x0": state, "goal": _UPRIGHT}
         result = self.policy.solve(x0=state, goal=_UPRIGHT, deadline=self._deadline)
-        if result.status not in ("optimal", "feasible"):
+        if not result.solved:
             return Command(saturated_force(GAIN, state), "fallback", None, result, parameters)
         force = min(max(float(result["controls"][0, 0]), -FORCE_LIMIT), FORCE_LIMIT)
-        return Command(force, result.source, result["states"], result, parameters)
+        return Command(force, str(result.source), result["states"], result, parameters)
 
     def _anticipate(self, state: Array, time: float) -> Array:
         """The state once the commands already sent have had their effect."""

@@ -46,5 +46,6 @@ def _visited() -> Array:
     controller = CartpoleController(Policy(Model(unsampled.compile())), deadline=None)
     rng = np.random.default_rng(0)
     steps = (step for _ in range(_RUNS) for step in visits(controller, random_start(rng)))
-    solved = ("learned", "search")
-    return np.array([step.state for step in steps if step.command.source in solved])
+    return np.array(
+        [state for state, command, _ in steps if command.result and command.result.solved]
+    )
