@@ -76,7 +76,7 @@ def judge(problems: Sequence[Parameters], optima: Array, policy: Policy, mode: s
     """The share of `problems` for which `policy` has a good plan in time, and its solve times."""
     results = [policy.solve(**problem, mode=mode, deadline=GOOD_WITHIN) for problem in problems]
     good = [
-        result.status in ("optimal", "feasible") and result.cost <= optimum * (1 + GOOD_GAP) + 1e-9
+        result.solved and result.cost <= optimum * (1 + GOOD_GAP) + 1e-9
         for result, optimum in zip(results, optima, strict=True)
     ]
     median, p99 = np.percentile([result.seconds for result in results], [50, 99])

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import coco_ros
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.policy import Policy, load
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.geometry import first_near, with_walls
 from coco_ros.systems.freeflyer.guidance import Guide, warm_up_guidance
@@ -22,7 +22,6 @@ from coco_ros.systems.freeflyer.robot import STEP, Robot, as_amount
 from coco_ros.systems.freeflyer.tracking import braking_force, is_on_track, tracking_force
 
 if TYPE_CHECKING:
-    from coco_ros.runtime.policy import Policy
     from coco_ros.runtime.result import Result
     from coco_ros.systems.freeflyer.scene import Scene
 
@@ -54,7 +53,7 @@ class Controller:
         self._replan_period = as_amount(replan_period, "replan_period", zero=True)
         self._goal_tolerance = as_amount(goal_tolerance, "goal_tolerance")
         self._rest_speed = as_amount(rest_speed, "rest_speed")
-        self.policy = coco_ros.load(model) if isinstance(model, str | Path) else model
+        self.policy = load(model) if isinstance(model, str | Path) else model
         self.planner = Planner(self.robot, self.policy, as_amount(deadline, "deadline"))
         warm_up_guidance()
         self._boxes = self._solids = as_boxes([])

@@ -53,7 +53,7 @@ class Planner:
         )
         self.parameters = dict(zip(PARAMETERS, values, strict=True))
         result = self._policy.solve(**self.parameters, mode="fast", deadline=self._deadline)
-        if result.status not in ("optimal", "feasible"):
+        if not result.solved:
             return None, result
         states = result["states"] * self._state_units
         states[:, :2] += state[:2]

@@ -1,0 +1,51 @@
+"""`coco bench freeflyer-replans`: the free-flyer controller's speed, and what learning adds."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+
+def freeflyer_replans(
+    file: Annotated[
+        str | None, typer.Argument(help="Scenes, as `coco simulate` reads them; else random ones.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, help="Fly at most this many scenes.")] = 200,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the random scenes.")] = 1,
+    model: Annotated[str, typer.Option(help="A shipped model's name, or a file.")] = "freeflyer",
+) -> None:
+    """Time the free-flyer's replans, and compare its plans with and without the classifier."""
+    import numpy as np
+    from rich.console import Console
+    from rich.table import Table
+
+    import coco_ros
+    from coco_ros.runtime.model import Model
+    from coco_ros.runtime.policy import Policy
+    from coco_ros.systems.freeflyer import benchmark
+    from coco_ros.systems.freeflyer.random_scenes import random_scene
+    from coco_ros.systems.freeflyer.scene import read_scenes
+
+    rng = np.random.default_rng(seed)
+    scenes = read_scenes(file)[:runs] if file else [random_scene(rng) for _ in range(runs)]
+    learned = coco_ros.load(model)
+    search = Policy(Model(learned.program))
+
+    replans = benchmark.time_replans(scenes, learned)
+    times = Table("obstacles", "replans", "median (ms)", "99th percentile (ms)", "slowest (ms)")
+    for name, seconds in (("as given", replans.seconds), ("ten times", replans.crowded_seconds)):
+        figures = 1e3 * np.percentile(seconds, [50, 99, 100])
+        times.add_row(name, str(len(seconds)), *(f"{figure:.3f}" for figure in figures))
+
+    optima, solves = benchmark.solve_exactly(replans.problems, search)
+    proven = np.isfinite(optima)
+    plans = Table("replans", "mode", "classifier", "within 1% at 2 ms", "median (ms)", "99th (ms)")
+    for name, chosen in (("all", proven), ("that branch", proven & (solves > 1))):
+        problems = [replans.problems[index] for index in np.flatnonzero(chosen)]
+        for mode in ("fast", "exact") if problems else ():
+            for label, policy in (("with", learned), ("without", search)):
+                share, *figures = benchmark.judge(problems, optima[chosen], policy, mode)
+                cells = f"{share:.2%}", *(f"{1e3 * figure:.3f}" for figure in figures)
+                plans.add_row(f"{len(problems)} {name}", mode, label, *cells)
+    Console().print(times, plans, f"{(~proven).sum()} replans had no proven optimum to judge by")
