@@ -19,6 +19,8 @@ ROS_EXTRA := $(if $(filter system,$(ROS)),,,ros-$(ROS))
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 # A plain path entry, unlike an import hook, lets the checkout and the generated interfaces merge.
 EDITABLE := --config-settings editable_mode=compat --editable
+COMPILED_SOURCES := $(wildcard coco_ros/runtime/kernel/*.py) \
+	$(shell grep -rl --include='*.py' numba coco_ros/systems)
 
 .PHONY: demo setup test test-gazebo lint
 
@@ -57,7 +59,7 @@ $(DONE)/interfaces: CMakeLists.txt package.xml $(wildcard cmake/* msg/* srv/* ac
 	@touch $@
 
 # Numba does not notice a change in a function that a cached one calls, so start afresh.
-$(DONE)/compiled: $(shell grep -rl --include='*.py' numba coco_ros) | $(DONE)/runtime
+$(DONE)/compiled: $(COMPILED_SOURCES) | $(DONE)/runtime
 	@echo "Compiling the solver"
 	@find coco_ros -name '*.nb[ic]' -delete
 	@$(BIN)/coco precompile

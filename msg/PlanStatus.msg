@@ -18,7 +18,7 @@ string message
 # Empty when there was none, and the fields below then mean nothing.
 string solve_status
 
-# Which part of the solver gave the answer.
+# What found the solution: "learned", "relaxation", "search", "catalogue" or "none".
 string source
 
 float64 cost

@@ -6,13 +6,12 @@ import time
 def precompile() -> None:
     """Compile the solver and the controllers once, and cache them on disk."""
     began = time.monotonic()
-    import coco_ros
-    from coco_ros.runtime.resources import resource_path
+    from coco_ros.runtime.policy import load, shipped_models
     from coco_ros.systems.cartpole.controller import CartpoleController
     from coco_ros.systems.freeflyer.controller import Controller
 
-    for model in sorted(resource_path("models").glob("*.coco")):
-        coco_ros.load(model)
+    for model in shipped_models():
+        load(model)
     Controller()
     CartpoleController()
     print(f"ready after {time.monotonic() - began:.0f} s")

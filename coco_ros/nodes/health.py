@@ -46,12 +46,9 @@ class Health:
         self.state, self._doing = state, _Finding(level, message)
         status = self._describe()
         if result is not None:
-            status.solve_status = str(getattr(result.status, "value", result.status))
-            status.source = str(getattr(result.source, "value", result.source))
-            status.cost = math.nan if result.cost is None else float(result.cost)
-            status.bound = math.nan if result.bound is None else float(result.bound)
-            status.convex_solves = int(result.convex_solves)
-            status.solve_seconds = float(result.seconds)
+            status.solve_status, status.source = result.status.value, result.source or "none"
+            status.cost, status.bound = result.cost, result.bound
+            status.convex_solves, status.solve_seconds = result.convex_solves, float(result.seconds)
             self._sources[status.source] += 1
             self._slowest = max(self._slowest, status.solve_seconds)
         if changed and level != OK:
