@@ -3,6 +3,7 @@
 # make test         run the tests (ARGS="..." goes to pytest)
 # make test-gazebo  run the tests that need Gazebo 11
 # make lint         check style and types
+# make models       remake the shipped models from config/models (make model-cartpole remakes one)
 #
 # ROS is the sourced system ROS 2 if there is one, and wheels otherwise. To choose:
 #   make test ROS=jazzy VENV=.venv-jazzy
@@ -22,7 +23,7 @@ EDITABLE := --config-settings editable_mode=compat --editable
 COMPILED_SOURCES := $(wildcard coco_ros/runtime/kernel/*.py) \
 	$(shell grep -rl --include='*.py' numba coco_ros/systems)
 
-.PHONY: demo setup test test-gazebo lint
+.PHONY: demo setup test test-gazebo lint models
 
 demo: $(DONE)/interfaces $(DONE)/compiled
 	$(ACTIVATE) coco demo freeflyer $(ARGS)
@@ -39,6 +40,12 @@ lint: $(DONE)/everything
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+models: $(patsubst config/models/%.yaml,model-%,$(wildcard config/models/*.yaml))
+
+model-%: config/models/%.yaml $(DONE)/everything $(DONE)/compiled
+	$(BIN)/coco generate $* --config $<
+	$(BIN)/coco train $* --config $< --out resource/models/$*.coco
 
 $(BIN)/activate:
 	$(PYTHON) -m venv $(if $(ROS_EXTRA),,--system-site-packages) $(VENV)

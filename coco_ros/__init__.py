@@ -22,6 +22,8 @@ _HOMES = {
     "Choice": "modeling.statement",
     "Indices": "modeling.statement",
     "Features": "modeling.features",
+    "generate": "offline.workflow",
+    "train": "offline.workflow",
 }
 
 __all__ = ["CocoError", *_HOMES]

@@ -5,8 +5,11 @@ import sys
 import typer
 
 from coco_ros.cli.demo import demo
+from coco_ros.cli.info import info
+from coco_ros.cli.learning import generate, train
 from coco_ros.cli.precompile import precompile
 from coco_ros.cli.simulate import simulate
+from coco_ros.cli.solve import solve
 from coco_ros.runtime.errors import CocoError
 
 app = typer.Typer(
@@ -17,6 +20,10 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(simulate)
+app.command()(solve)
+app.command()(generate)
+app.command()(train)
+app.command()(info)
 app.command()(precompile)
 
 

@@ -1,0 +1,120 @@
+"""`coco info`: describe a model or a data set."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from coco_ros.runtime.model import Model
+    from coco_ros.runtime.program import Program
+
+Rows = dict[str, str]
+
+
+def info(
+    what: Annotated[str, typer.Argument(help="A model's name or file, or a data set's folder.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Describe a model or a data set: its problem, its cases and how well it does."""
+    from coco_ros.runtime.archive import damaged
+    from coco_ros.runtime.model_file import read_model
+    from coco_ros.runtime.policy import find_model, shipped_models
+
+    path = Path(what).expanduser()
+    if path.is_dir() and what not in shipped_models():
+        model = _described_dataset(path)
+    else:
+        model = read_model(find_model(what))
+    program = model.program
+    if as_json:
+        facts = {
+            "name": program.name,
+            "parameters": program.parameters,
+            "outputs": {name: output.shape for name, output in program.outputs.items()},
+            "strategies": len(model.strategies),
+        }
+        print(json.dumps(facts | model.provenance))
+        return
+    try:
+        print_rows(_rows_of_problem(program) | rows_of_learning(model))
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise damaged(what, error) from None
+
+
+def print_rows(rows: Rows) -> None:
+    width = max(map(len, rows))
+    for name, text in rows.items():
+        typer.echo(f"{name:<{width}}  {text}")
+
+
+def rows_of_data(summary: Mapping[str, Any]) -> Rows:
+    return {
+        "cases": "{sampled:,} sampled with seed {seed}, {recorded:,} recorded".format(**summary),
+        "outcomes": "{optimal:,} optimal, {infeasible:,} infeasible, {timed_out:,} timed out".format(
+            **summary
+        ),
+        "labelled by": ", ".join(summary["solvers"]) or "nothing yet",
+    }
+
+
+def rows_of_learning(model: Model) -> Rows:
+    made = model.provenance
+    rows = rows_of_data(made["data"]) if "data" in made else {}
+    if "unseen_chance" in made:
+        chance = made["unseen_chance"]
+        rows["unseen"] = f"{chance:.2%} of new cases need a strategy not yet seen (Good-Turing)"
+    if model.catalogue is not None:
+        rows["catalogue"] = f"{len(model.catalogue.costs):,} assignments that can be optimal"
+    if model.layers:
+        widths = [model.program.feature_count, *(len(layer.biases) for layer in model.layers)]
+        rows["strategies"] = f"{len(model.strategies):,}"
+        rows["network"] = " > ".join(map(str, widths))
+    if "validation" in made:
+        rows["validation"] = "{validation_cases:,} cases held out of training".format(**made)
+        for mode, score in made["validation"].items():
+            rows[f"  {mode}"] = (
+                "{feasible:.2%} feasible, {near_optimal:.2%} within 0.1%, worst gap "
+                "{worst_gap:.2%}, {convex_solves:.1f} convex solves".format(**score)
+            )
+    return rows
+
+
+def _rows_of_problem(program: Program) -> Rows:
+    def listed(shapes: Mapping[str, tuple[int, ...]]) -> str:
+        return ", ".join(f"{name}{list(shape) or ''}" for name, shape in shapes.items())
+
+    booleans = len(program.booleans)
+    size = f"{program.variable_count - booleans:,} real variables, {booleans:,} booleans, "
+    size += f"{program.choice_count - booleans:,} choices"
+    if program.group_count > 1:
+        size += f" in {program.group_count} groups"
+    rows = {
+        "problem": f"{program.name} ({'maximise' if program.maximise else 'minimise'})",
+        "size": size,
+        "parameters": listed(program.parameters),
+        "outputs": listed(
+            {name: () if out.as_indices else out.shape for name, out in program.outputs.items()}
+        ),
+    }
+    if program.custom_features:
+        rows["features"] = "a function of your own, which loading needs"
+    return rows
+
+
+def _described_dataset(folder: Path) -> Model:
+    """The base model, with the facts that a model trained now would record about its cases."""
+    from dataclasses import replace
+
+    from coco_ros.offline.dataset import DataSet
+    from coco_ros.offline.strategies import unseen_chance
+
+    data = DataSet.open(folder)
+    facts: dict[str, Any] = {"data": data.summary()}
+    if facts["data"]["sampled"]:
+        facts["unseen_chance"] = unseen_chance(data.base.program, data.labels(recorded=False))
+    return replace(data.base, provenance=facts)

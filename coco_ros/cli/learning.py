@@ -1,0 +1,141 @@
+"""`coco generate` and `coco train`."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import coco_ros
+from coco_ros.cli.info import print_rows, rows_of_data, rows_of_learning
+from coco_ros.cli.solve import ProblemFile, features_in
+from coco_ros.runtime.errors import ParameterError
+
+if TYPE_CHECKING:
+    from coco_ros.modeling.problem import Problem
+
+_OUT = Path("out")
+_OWN_OBJECT = "grasp"
+
+
+def _option(text: str, *names: str, **settings: Any) -> Any:
+    return typer.Option(*names, help=text, show_default=False, **settings)
+
+
+def _grasp(text: str, *names: str) -> Any:
+    return _option(text, *names, rich_help_panel="Grasping your own object")
+
+
+Config = Annotated[Path | None, _option("A YAML recipe; options override it.")]
+
+
+def generate(
+    problem: Annotated[str, typer.Argument(help="A Python file, or a shipped problem's name.")],
+    out: Annotated[Path | None, _option("The data set's folder (out/data/NAME).")] = None,
+    config: Config = None,
+    cases: Annotated[int | None, _option("Sampled cases to hold in all (20,000).")] = None,
+    seed: Annotated[int | None, _option("Decides every case (0).")] = None,
+    until_unseen: Annotated[
+        float | None, _option("Stop once the chance of an unseen strategy is this small.")
+    ] = None,
+    add: Annotated[list[Path] | None, _option("Label recorded cases from JSON Lines.")] = None,
+    solver: Annotated[str | None, _option("The exact solver (search).")] = None,
+    time_limit: Annotated[float | None, _option("Seconds for one case (10).")] = None,
+    workers: Annotated[int | None, _option("Processes (one for each core).")] = None,
+    scheduler: Annotated[str | None, _option("The address of a Dask scheduler.")] = None,
+    shard_size: Annotated[int | None, _option("Cases in one file (250).")] = None,
+    object_file: Annotated[Path | None, _grasp("Points and normals.", "--object")] = None,
+    friction: Annotated[float | None, _grasp("The friction coefficient.")] = None,
+    fingers: Annotated[int | None, _grasp("How many contacts to choose.")] = None,
+) -> None:
+    """Sample cases and solve them exactly. Run it again to resume, or to add more."""
+    run = coco_ros.generate  # first, since it explains a missing package
+    stated = _find_problem(problem, object_file, friction, fingers)
+    folder = out or _default_folder(problem)
+    try:
+        summary = run(
+            stated,
+            folder,
+            add=add or (),
+            config=config,
+            cases=cases,
+            seed=seed,
+            until_unseen=until_unseen,
+            solver=solver,
+            time_limit=time_limit,
+            workers=workers,
+            scheduler=scheduler,
+            shard_size=shard_size,
+        )
+    except KeyboardInterrupt:
+        typer.echo("coco: interrupted; run the same command to resume", err=True)
+        raise typer.Exit(130) from None
+    print_rows({"data set": str(folder), **rows_of_data(summary)})
+
+
+def train(
+    data: Annotated[
+        str, typer.Argument(help="A data set's folder, or what you gave to coco generate.")
+    ],
+    out: Annotated[Path | None, _option("The model file (out/NAME.coco).")] = None,
+    config: Config = None,
+    steps: Annotated[int | None, _option("Batches of 256 examples (20,000).")] = None,
+    hidden: Annotated[str | None, _option("Widths of the hidden layers (64,64).")] = None,
+    max_strategies: Annotated[int | None, _option("The dictionary's limit (1,000).")] = None,
+    candidates: Annotated[int | None, _option("Strategies that a solve may try (16).")] = None,
+    seed: Annotated[int | None, _option("Decides the split and the first weights (0).")] = None,
+    problem: ProblemFile = None,
+) -> None:
+    """Train a model on a data set, and report how it does on held-out cases."""
+    run = coco_ros.train
+    from coco_ros.offline.dataset import DataSet, is_dataset
+
+    named = _is_file(data) or (Path(data).name == data and not is_dataset(Path(data)))
+    folder = _default_folder(data) if named else Path(data)
+    if _is_file(data) and DataSet.open(folder).base.program.custom_features:
+        problem = problem or Path(data)
+    target = out or _OUT / f"{folder.resolve().name}.coco"
+    policy = run(
+        folder,
+        target,
+        features=features_in(problem),
+        config=config,
+        steps=steps,
+        hidden=None if hidden is None else re.findall(r"[^,\s]+", hidden),
+        max_strategies=max_strategies,
+        candidates=candidates,
+        seed=seed,
+    )
+    print_rows({"model": str(target), **rows_of_learning(policy.model)})
+
+
+def _is_file(problem: str) -> bool:
+    return problem.lower().endswith(".py")
+
+
+def _default_folder(problem: str) -> Path:
+    return _OUT / "data" / (Path(problem).stem if _is_file(problem) else problem)
+
+
+def _find_problem(
+    name: str, object_file: Path | None, friction: float | None, fingers: int | None
+) -> Problem | Path:
+    from coco_ros.systems.registry import PROBLEMS, build_problem
+
+    if name == _OWN_OBJECT:
+        from coco_ros.systems.grasp.objects import read_object
+        from coco_ros.systems.grasp.problem import build
+
+        if object_file is None:
+            raise ParameterError("grasp needs --object FILE; the shipped object is grasp-paper")
+        return build(read_object(object_file, friction, fingers))
+    if (object_file, friction, fingers) != (None, None, None):
+        raise ParameterError("--object, --friction and --fingers go with `coco generate grasp`")
+    if _is_file(name):
+        return Path(name)
+    if name not in PROBLEMS:
+        shipped = ", ".join([*PROBLEMS, _OWN_OBJECT])
+        raise ParameterError(f"no problem {name!r}; give a .py file or one of {shipped}")
+    return build_problem(name)

@@ -1,0 +1,51 @@
+"""The settings of generation and training, from a YAML recipe and from options."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from coco_ros.offline.labelling import SEARCH
+from coco_ros.offline.training import TrainingSettings
+from coco_ros.runtime.errors import FileError, ParameterError, describe_invalid
+from coco_ros.runtime.files import read_document
+
+MAX_CASES = 100_000_000
+
+
+class GenerationSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    cases: int | None = Field(None, ge=0, le=MAX_CASES, description="sampled cases in all")
+    seed: int | None = Field(None, ge=0, lt=2**63, description="by default the data set's, or 0")
+    solver: str = SEARCH
+    time_limit: float = Field(10.0, gt=0, description="seconds for one case")
+    until_unseen: float | None = Field(None, gt=0, lt=1, description="a chance to sample down to")
+    shard_size: int = Field(250, ge=1, le=10_000)
+    workers: int | None = Field(None, ge=1, le=1024)
+    scheduler: str | None = Field(None, min_length=1)
+
+
+class Recipe(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    generate: GenerationSettings = GenerationSettings()
+    train: TrainingSettings = TrainingSettings()
+
+
+def read_recipe(path: str | Path | None, step: str, options: Mapping[str, Any]) -> Recipe:
+    """The file's settings, with those of `step` overridden by the options that are not None."""
+    document = (read_document(path) if path else None) or {}
+    if not isinstance(document, dict):
+        raise FileError(f"{path} is no recipe; put its settings under generate: and train:")
+    try:
+        recipe = Recipe.model_validate({key: part or {} for key, part in document.items()})
+    except ValidationError as error:
+        raise FileError(f"{path}: {describe_invalid(error)}") from None
+    given = {name: value for name, value in options.items() if value is not None}
+    settings = getattr(recipe, step)
+    try:
+        return recipe.model_copy(update={step: settings.model_validate(dict(settings) | given)})
+    except ValidationError as error:
+        raise ParameterError(f"bad option {describe_invalid(error)}") from None

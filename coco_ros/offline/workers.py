@@ -1,0 +1,107 @@
+"""Where work runs: in this process, on this machine's cores, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, wait
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import loky
+
+from coco_ros.runtime.errors import UnavailableError
+
+# Yields each item with what the function made of it, in the order of finishing.
+Pool = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
+
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+_CONNECT_SECONDS = 15
+_RESUME = "finished shards are kept, so run the same command to resume"
+
+
+def _here(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+    return ((item, function(item)) for item in items)
+
+
+def _spread(
+    executor: Executor,
+    capacity: Callable[[], int],
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+) -> Iterator[tuple[Any, Any]]:
+    """Keep two items a worker in flight, so that memory does not grow with their number."""
+    waiting, running = iter(items), {}
+    while True:
+        for item in islice(waiting, max(0, 2 * max(1, capacity()) - len(running))):
+            running[executor.submit(function, item)] = item
+        if not running:
+            return
+        # The time-out is there to notice workers that have joined.
+        for future in wait(running, 1.0, FIRST_COMPLETED).done:
+            yield running.pop(future), future.result()
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Pool]:
+    # Unlike multiprocessing, loky starts fresh processes without running the user's script again.
+    executor = loky.ProcessPoolExecutor(
+        count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        yield partial(_spread, executor, lambda: count)
+    except BrokenExecutor:
+        raise UnavailableError(f"a worker died, perhaps for lack of memory; {_RESUME}") from None
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    try:
+        import distributed
+    except ModuleNotFoundError:
+        raise UnavailableError(
+            "a scheduler needs Dask; in the checkout, run pip install '.[cluster]'"
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UnavailableError(
+            f"no Dask scheduler answers at {address} ({error}); give the address that "
+            "`dask scheduler` prints"
+        ) from None
+    with client:
+        executor = client.get_executor(pure=False)
+        try:
+            yield partial(_spread, executor, lambda: sum(client.nthreads().values()))
+        except ModuleNotFoundError as error:
+            raise UnavailableError(f"a Dask worker lacks {error.name}; install it there") from None
+        except (CancelledError, OSError, distributed.KilledWorker) as error:
+            raise UnavailableError(f"the cluster failed ({error}); {_RESUME}") from None
+
+
+@contextmanager
+def open_pool(workers: int | None = None, scheduler: str | None = None) -> Iterator[Pool]:
+    """By default, one process for each core. Raises UnavailableError if workers are lost."""
+    count = workers or loky.cpu_count()
+    if scheduler is None and count == 1:
+        yield _here
+    else:
+        with _processes(count) if scheduler is None else _cluster(scheduler) as pool:
+            yield pool
