@@ -1,0 +1,68 @@
+"""What every exact solver returns, and what the outside ones share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
+
+from coco_ros.offline.solvers.formulation import Formulation, Instance
+from coco_ros.runtime.engine import Engine
+from coco_ros.runtime.model import Model
+from coco_ros.runtime.program import Floats
+from coco_ros.runtime.result import Result, Status
+
+FREE_ALTERNATIVE = "use the free solver builtin or scip"
+# Where an outside solver stops and calls a solution optimal. It is Gurobi's and Mosek's default.
+RELATIVE_GAP = 1e-4
+
+
+class Solution(NamedTuple):
+    status: Status
+    cost: float  # as the user states the objective; infinitely bad with no solution
+    x: Floats | None  # the program's variables
+    convex_solves: int  # for an outside solver, the nodes of its tree
+    seconds: float  # wall time in the solver's own interface
+
+    @classmethod
+    def of(cls, result: Result) -> "Solution":
+        x = result.x if result.solved else None
+        return cls(result.status, result.cost, x, result.convex_solves, result.seconds)
+
+
+class Solver(Protocol):
+    def solve(self, theta: Floats, seconds: float = math.inf) -> Solution:
+        """Solve at `Program.pack`'s vector. Out of time, the status is `feasible` or `unsolved`.
+
+        Raises ParameterError for parameters that the problem refuses.
+        """
+
+
+class Answer(NamedTuple):
+    """What an outside solver found for an Instance."""
+
+    proven: bool  # optimal if there is a point, and infeasible if not
+    point: Floats | None
+    nodes: int
+    seconds: float
+
+
+class BigMSolver(ABC):
+    """An outside solver on the big-M model. See `Formulation` for the options."""
+
+    def __init__(self, model: Model, fixed_big_m: bool = False, exclusive: bool = True) -> None:
+        self.formulation = Formulation(model.program, fixed_big_m, exclusive)
+        self._engine = Engine(Model(model.program))
+
+    @abstractmethod
+    def _solve(self, instance: Instance, seconds: float) -> Answer: ...
+
+    def solve(self, theta: Floats, seconds: float = math.inf) -> Solution:
+        self._engine.solve(theta, "learned", 0.0)  # refuses bad parameters
+        proven, point, nodes, spent = self._solve(self.formulation.at(theta), seconds)
+        if point is not None:
+            # Tolerances on binaries and cones flatter the cost, so only the decisions are kept.
+            exact = self._engine.solve_fixed(theta, self.formulation.assignment(point))
+            if exact.solved:
+                status = Status.OPTIMAL if proven else Status.FEASIBLE
+                return Solution(status, exact.cost, exact.x, nodes, spent)
+        status = Status.INFEASIBLE if proven and point is None else Status.UNSOLVED
+        return Solution(status, self._engine.program.sign * math.inf, None, nodes, spent)

@@ -1,0 +1,66 @@
+"""SCIP through PySCIPOpt. Its model is built for each case, and only the solve is timed."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pyscipopt
+import scipy.sparse as sp
+from pyscipopt import quicksum
+
+from coco_ros.offline.solvers.base import RELATIVE_GAP, Answer, BigMSolver
+from coco_ros.offline.solvers.formulation import Instance
+from coco_ros.runtime.program import NONE, Floats, Ints
+
+ROOT = True
+
+
+class ScipSolver(BigMSolver):
+    def _build(self, model: Any, instance: Instance) -> list[Any]:
+        formulation, (hessian, gradient, constant) = self.formulation, instance.cost
+        types = np.full(formulation.size, "C")
+        types[formulation.binaries] = "I"
+        columns = (types, instance.lower, instance.upper, gradient)
+        y = [
+            model.addVar(vtype=kind, lb=lower, ub=upper, obj=price)
+            for kind, lower, upper, price in zip(*(part.tolist() for part in columns), strict=True)
+        ]
+
+        def terms(variables: Ints, scales: Floats) -> list[Any]:
+            pairs = zip(variables.tolist(), scales.tolist(), strict=True)
+            return [scale if index == NONE else scale * y[index] for index, scale in pairs]
+
+        matrix = instance.matrix
+        for row, limit in enumerate(instance.limits.tolist()):
+            span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            value = quicksum(terms(matrix.indices[span], matrix.data[span]))
+            model.addCons(value == limit if formulation.equalities[row] else value <= limit)
+        for cone in formulation.cones:
+            head, *tails = terms(*cone)
+            if ROOT:
+                model.addCons(pyscipopt.sqrt(quicksum(tail * tail for tail in tails)) <= head)
+            else:
+                model.addCons(quicksum(tail * tail for tail in tails) <= head * head)
+        if hessian.nnz:  # SCIP takes only a linear objective
+            entries = zip(*(part.tolist() for part in sp.find(hessian)), strict=True)
+            curvature = quicksum(value / 2 * y[i] * y[j] for i, j, value in entries)
+            model.addCons(curvature <= model.addVar(obj=1.0))
+        model.addObjoffset(constant)
+        return y
+
+    def _solve(self, instance: Instance, seconds: float) -> Answer:
+        model = pyscipopt.Model()
+        model.hideOutput()
+        model.setParams({"limits/gap": RELATIVE_GAP, "limits/time": min(seconds, model.infinity())})
+        model.setParams(self.extra)
+        y = self._build(model, instance)
+        started = time.perf_counter()
+        model.optimize()
+        spent = time.perf_counter() - started
+        if model.getStatus() == "userinterrupt":  # SCIP catches Ctrl-C itself
+            raise KeyboardInterrupt
+        point = np.array([model.getVal(entry) for entry in y]) if model.getNSols() else None
+        proven = model.getStatus() in ("optimal", "gaplimit", "infeasible")
+        return Answer(proven, point, max(1, model.getNTotalNodes()), spent)
+
+    extra = {}
