@@ -53,11 +53,10 @@ def print_rows(rows: Rows) -> None:
 
 
 def rows_of_data(summary: Mapping[str, Any]) -> Rows:
+    outcomes = "{optimal:,} optimal, {infeasible:,} infeasible, {timed_out:,} timed out"
     return {
         "cases": "{sampled:,} sampled with seed {seed}, {recorded:,} recorded".format(**summary),
-        "outcomes": "{optimal:,} optimal, {infeasible:,} infeasible, {timed_out:,} timed out".format(
-            **summary
-        ),
+        "outcomes": outcomes.format(**summary),
         "labelled by": ", ".join(summary["solvers"]) or "nothing yet",
     }
 

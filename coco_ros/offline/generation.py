@@ -11,9 +11,10 @@ import numpy as np
 
 from coco_ros.offline.catalogue import build_catalogue
 from coco_ros.offline.dataset import DataSet, has_shards, is_dataset, writing
-from coco_ros.offline.labelling import Job, draw_case, make_shard, same_numbers
+from coco_ros.offline.labelling import BUILTIN, Job, draw_case, make_shard, same_numbers
 from coco_ros.offline.progress import Report
 from coco_ros.offline.recipe import GenerationSettings
+from coco_ros.offline.solvers import make_solver
 from coco_ros.offline.strategies import unseen_chance
 from coco_ros.offline.user_code import user_code
 from coco_ros.offline.workers import Pool, open_pool
@@ -44,6 +45,8 @@ def fill_dataset(
     cases = default if settings.cases is None else settings.cases
     # Also compiles the kernel once, before the workers all try to.
     recorded, faults = _read_recordings(Engine(Model(program)), recordings)
+    if settings.scheduler is None:  # a cluster may have a licence that this machine lacks
+        make_solver(settings.solver, Model(program))
     job = Job(program, None, sampler, settings.seed or 0, settings.solver, settings.time_limit)
 
     with writing(folder), open_pool(settings.workers, settings.scheduler) as pool:
@@ -101,7 +104,7 @@ def _same_program(first: Program, second: Program) -> bool:
 
 
 def _pack(job: Job, data: DataSet) -> bytes:
-    if (catalogue := data.base.catalogue) is not None:
+    if (catalogue := data.base.catalogue) is not None and job.solver == BUILTIN:
         # It goes out with every shard, so keep it small.
         small: Any = catalogue.assignments.astype(np.uint8)
         job = job._replace(catalogue=catalogue._replace(assignments=small))

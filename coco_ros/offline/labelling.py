@@ -9,6 +9,7 @@ import numpy as np
 
 from coco_ros.offline.labels import Labeller, Labels
 from coco_ros.offline.shards import Outcome, Shard
+from coco_ros.offline.solvers import make_solver
 from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import ParameterError, ProblemError
@@ -16,7 +17,7 @@ from coco_ros.runtime.model import Catalogue, Model
 from coco_ros.runtime.program import Floats, Program
 from coco_ros.runtime.result import Status
 
-SEARCH = "search"
+BUILTIN = "builtin"
 
 _OUTCOMES = {Status.OPTIMAL: Outcome.OPTIMAL, Status.INFEASIBLE: Outcome.INFEASIBLE}
 _kept = threading.local()
@@ -26,7 +27,7 @@ class Job(NamedTuple):
     """All that a worker needs, so that it reads no file."""
 
     program: Program
-    catalogue: Catalogue | None
+    catalogue: Catalogue | None  # to look answers up in, instead of solving
     sampler: Callable[[np.random.Generator], Any] | None
     seed: int
     solver: str
@@ -62,6 +63,7 @@ class Worker:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._engine = Engine(Model(job.program))
+        self._solver = make_solver(job.solver, Model(job.program))
         self._labeller = Labeller(job.program)
 
     def draw(self, indices: range) -> Floats:
@@ -82,7 +84,7 @@ class Worker:
         job = self._job
         if job.catalogue is not None:
             return _look_up(job.program, job.catalogue, parameters)
-        results = [self._engine.solve(theta, "exact", job.time_limit) for theta in parameters]
+        results = [self._solver.solve(theta, job.time_limit) for theta in parameters]
         outcomes = np.array([_OUTCOMES.get(r.status, Outcome.TIMED_OUT) for r in results], np.uint8)
         solved = [result for result in results if result.status is Status.OPTIMAL]
         labels = self._labeller.label(
