@@ -11,7 +11,7 @@ __all__ = ["SOLVERS", "Solution", "Solver", "make_solver"]
 
 # Each adapter's class, and the extra that installs its package.
 _ADAPTERS = {
-    "builtin": ("BuiltinSolver", "training"),
+    "search": ("SearchSolver", "training"),
     "daqp": ("DaqpSolver", "training"),
     "scip": ("ScipSolver", "training"),
     "gurobi": ("GurobiSolver", "gurobi"),
@@ -23,7 +23,7 @@ SOLVERS = tuple(_ADAPTERS)
 def make_solver(name: str, model: Model, **setup: Any) -> Solver:
     """A single-threaded solver of the model's program, to reuse from case to case.
 
-    Only "builtin" uses the model's catalogue and classifier. Raises ParameterError for an unknown
+    Only "search" uses the model's catalogue and classifier. Raises ParameterError for an unknown
     name, and UnavailableError if the package, its licence or a feature is missing.
     """
     if name not in _ADAPTERS:

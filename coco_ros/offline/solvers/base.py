@@ -10,7 +10,7 @@ from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats
 from coco_ros.runtime.result import Result, Status
 
-FREE_ALTERNATIVE = "use the free solver builtin or scip"
+FREE_ALTERNATIVE = "use the free solver search or scip"
 # Where an outside solver stops and calls a solution optimal. It is Gurobi's and Mosek's default.
 RELATIVE_GAP = 1e-4
 
@@ -46,10 +46,10 @@ class Answer(NamedTuple):
 
 
 class BigMSolver(ABC):
-    """An outside solver on the big-M model. See `Formulation` for the options."""
+    """An outside solver on the big-M model. See `Formulation` for `fixed_big_m`."""
 
-    def __init__(self, model: Model, fixed_big_m: bool = False, exclusive: bool = True) -> None:
-        self.formulation = Formulation(model.program, fixed_big_m, exclusive)
+    def __init__(self, model: Model, fixed_big_m: bool = False) -> None:
+        self.formulation = Formulation(model.program, fixed_big_m)
         self._engine = Engine(Model(model.program))
 
     @abstractmethod

@@ -15,13 +15,14 @@ _EQUALITY, _BINARY = 5, 16
 _OPTIMAL, _INFEASIBLE = 1, -1
 _INFINITY = 1e30
 # DAQP needs curvature. On a binary z it gets this times z * (z - 1), which changes no solution.
-_BINARY_CURVATURE = 1e-2
-FLAT = 0.0
+_BINARY_CURVATURE = 1.0
+# A variable that the cost leaves out gets this much.
+_LEAST_CURVATURE = 1e-6
 
 
 class DaqpSolver(BigMSolver):
-    def __init__(self, model: Model, **options: bool) -> None:
-        super().__init__(model, **options)
+    def __init__(self, model: Model, fixed_big_m: bool = False) -> None:
+        super().__init__(model, fixed_big_m)
         if self.formulation.cones:
             raise UnavailableError(
                 f"DAQP has no second-order cones, which {model.program.name} needs; "
@@ -36,7 +37,7 @@ class DaqpSolver(BigMSolver):
         hessian[binaries, binaries] += 2 * _BINARY_CURVATURE
         gradient[binaries] -= _BINARY_CURVATURE
         flat = np.flatnonzero(hessian.diagonal() == 0)
-        hessian[flat, flat] = FLAT
+        hessian[flat, flat] = _LEAST_CURVATURE
         upper = np.append(instance.upper, instance.limits)
         lower = np.append(instance.lower, np.where(equalities, instance.limits, -np.inf))
         sense = np.zeros(len(upper), dtype=np.intc)
@@ -72,5 +73,4 @@ class DaqpSolver(BigMSolver):
             point, _, flag, info = workspace.solve()
             nodes = max(1, info["nodes"])
         spent = time.perf_counter() - started
-        self.flag = flag
         return Answer(flag in (_OPTIMAL, _INFEASIBLE), point if flag > 0 else None, nodes, spent)

@@ -43,10 +43,9 @@ class Formulation:
 
     fixed_big_m: keep each big-M value at the largest that any case has needed, so that the matrix
         soon stops changing. Otherwise each case gets its tightest values.
-    exclusive: exactly one binary of a choice is set, rather than at least one.
     """
 
-    def __init__(self, program: Program, fixed_big_m: bool = False, exclusive: bool = True) -> None:
+    def __init__(self, program: Program, fixed_big_m: bool = False) -> None:
         self.program, self._fixed_big_m = program, fixed_big_m
         kinds, owners, count = program.kinds, program.owners, program.variable_count
         self._starts = program.choice_starts[: program.choice_count - len(program.booleans) + 1]
@@ -94,7 +93,7 @@ class Formulation:
                 kinds[general] == Kind.EQUAL,
                 np.zeros(len(caps) + len(floors), dtype=bool),
                 kinds[helped] == Kind.TAIL,
-                np.full(len(self._starts) - 1, exclusive),
+                np.ones(len(self._starts) - 1, dtype=bool),
             ]
         )
 

@@ -18,8 +18,8 @@ from coco_ros.runtime.program import NONE
 
 
 class GurobiSolver(BigMSolver):
-    def __init__(self, model: Model, presolve: bool = True, **options: bool) -> None:
-        super().__init__(model, **options)
+    def __init__(self, model: Model, fixed_big_m: bool = False, presolve: bool = True) -> None:
+        super().__init__(model, fixed_big_m)
         settings = {"OutputFlag": 0, "Threads": 1, "MIPGap": RELATIVE_GAP}
         self._held = self.formulation.example()
         try:

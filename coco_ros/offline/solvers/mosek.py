@@ -16,8 +16,8 @@ from coco_ros.runtime.program import NONE, Floats
 
 
 class MosekSolver(BigMSolver):
-    def __init__(self, model: Model, **options: bool) -> None:
-        super().__init__(model, **options)
+    def __init__(self, model: Model, fixed_big_m: bool = False) -> None:
+        super().__init__(model, fixed_big_m)
         try:
             self._solve(self.formulation.example(), 0.0)  # the licence is checked on solving
         except mosek.Error as error:

@@ -8,7 +8,7 @@ from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats
 
 
-class BuiltinSolver:
+class SearchSolver:
     def __init__(self, model: Model) -> None:
         self._engine = Engine(model)
 
