@@ -41,7 +41,9 @@ def generate(
         float | None, _option("Stop once the chance of an unseen strategy is this small.")
     ] = None,
     add: Annotated[list[Path] | None, _option("Label recorded cases from JSON Lines.")] = None,
-    solver: Annotated[str | None, _option("builtin, daqp, scip, gurobi or mosek.")] = None,
+    solver: Annotated[
+        str | None, _option("search (the default), daqp, scip, gurobi or mosek.")
+    ] = None,
     time_limit: Annotated[float | None, _option("Seconds for one case (10).")] = None,
     workers: Annotated[int | None, _option("Processes (one for each core).")] = None,
     scheduler: Annotated[str | None, _option("The address of a Dask scheduler.")] = None,

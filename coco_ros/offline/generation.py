@@ -11,7 +11,7 @@ import numpy as np
 
 from coco_ros.offline.catalogue import build_catalogue
 from coco_ros.offline.dataset import DataSet, has_shards, is_dataset, writing
-from coco_ros.offline.labelling import BUILTIN, Job, draw_case, make_shard, same_numbers
+from coco_ros.offline.labelling import SEARCH, Job, draw_case, make_shard, same_numbers
 from coco_ros.offline.progress import Report
 from coco_ros.offline.recipe import GenerationSettings
 from coco_ros.offline.solvers import make_solver
@@ -104,7 +104,7 @@ def _same_program(first: Program, second: Program) -> bool:
 
 
 def _pack(job: Job, data: DataSet) -> bytes:
-    if (catalogue := data.base.catalogue) is not None and job.solver == BUILTIN:
+    if (catalogue := data.base.catalogue) is not None and job.solver == SEARCH:
         # It goes out with every shard, so keep it small.
         small: Any = catalogue.assignments.astype(np.uint8)
         job = job._replace(catalogue=catalogue._replace(assignments=small))

@@ -17,7 +17,7 @@ from coco_ros.runtime.model import Catalogue, Model
 from coco_ros.runtime.program import Floats, Program
 from coco_ros.runtime.result import Status
 
-BUILTIN = "builtin"
+SEARCH = "search"
 
 _OUTCOMES = {Status.OPTIMAL: Outcome.OPTIMAL, Status.INFEASIBLE: Outcome.INFEASIBLE}
 _kept = threading.local()

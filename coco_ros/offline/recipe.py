@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from coco_ros.offline.labelling import BUILTIN
+from coco_ros.offline.labelling import SEARCH
 from coco_ros.offline.training import TrainingSettings
 from coco_ros.runtime.errors import FileError, ParameterError, describe_invalid
 from coco_ros.runtime.files import read_document
@@ -19,7 +19,7 @@ class GenerationSettings(BaseModel):
 
     cases: int | None = Field(None, ge=0, le=MAX_CASES, description="sampled cases in all")
     seed: int | None = Field(None, ge=0, lt=2**63, description="by default the data set's, or 0")
-    solver: str = BUILTIN
+    solver: str = SEARCH
     time_limit: float = Field(10.0, gt=0, description="seconds for one case")
     until_unseen: float | None = Field(None, gt=0, lt=1, description="a chance to sample down to")
     shard_size: int = Field(250, ge=1, le=10_000)
