@@ -57,11 +57,11 @@ def build() -> Problem:
             xs, ys = (cp.hstack([p[k, axis], middle[k, axis], p[k + 1, axis]]) for axis in range(2))
             choices.append(Choice(xs <= left, xs >= right, ys <= bottom, ys >= top, group=slot))
 
-    problem = Problem(
+    return Problem(
         cp.Minimize(cp.sum_squares(p[1:] - targets) + EFFORT * cp.sum_squares(u)),
         [*dynamics, *limits, *inside],
         choices=choices,
-        sampler=FlightSampler(lambda: problem.compile()),
+        sampler=FlightSampler(lambda: build().compile()),
         outputs={"states": x, "controls": u},
         requires={
             "obstacles: a box's min exceeds its max": obstacles[:, ::2] <= obstacles[:, 1::2]
@@ -74,4 +74,3 @@ def build() -> Problem:
         ),
         name="freeflyer",
     )
-    return problem

@@ -21,7 +21,7 @@ def random_scene(rng: np.random.Generator) -> Scene:
         if rng.random() < 0.2:
             boxes = np.vstack([boxes[::2], *(_shape(rng, size) for _ in range(count // 3))])
         workspace = np.array([0, size[0], 0, size[1]])
-        thrust = Robot.thrust * (rng.uniform(0.15, 2) if rng.random() < 0.25 else 1)
+        thrust = Robot.thrust * (2 ** rng.uniform(-3, 1) if rng.random() < 0.3 else 1)
         robot = Robot(thrust=thrust, radius=rng.uniform(0.04, 0.2))
         solids, room = with_walls(boxes, workspace), robot.keep_out + 0.02
         for ends in rng.uniform(0, size, (20, 2, 2)):

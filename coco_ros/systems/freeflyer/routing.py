@@ -24,7 +24,10 @@ from coco_ros.systems.freeflyer.geometry import grown, path_is_clear
 from coco_ros.systems.freeflyer.obstacles import Array
 
 #: Doors looked through, or boxes tested, between two pauses.
-_WORK_A_SLICE = 10_000
+_WORK_A_SLICE = 5000
+#: A look ends after this many cells. Among thousands of specks that costs a little length; it
+#: never loses a route, since every door has a corner that the next cell's corners see.
+_MOST_FANS = 500
 #: Nodes 0 and 1 are the start and the goal; door d's bottom and top are 2d + 2 and 2d + 3.
 _START, _GOAL = 0, 1
 
@@ -88,10 +91,10 @@ def _advance(space: FreeSpace, search: _Search) -> bool:
     while work < _WORK_A_SLICE:
         if frontier[-1] == 0:
             return True
-        best = 0
+        best, least = 0, np.inf
         for place in range(frontier[-1]):
-            if estimates[frontier[place]] < estimates[frontier[best]]:
-                best = place
+            if estimates[frontier[place]] < least:
+                best, least = place, estimates[frontier[place]]
         node = frontier[best]
         if node == _GOAL:
             return True
@@ -99,58 +102,68 @@ def _advance(space: FreeSpace, search: _Search) -> bool:
         frontier[best] = frontier[frontier[-1]]
         work += frontier[-1] // 8
         for side in range(2):
-            work += _look(space, search, node, side)
+            seen, doors = _look(space, search, node, side)
+            _offer(search, node, seen)
+            work += doors
     return False
 
 
 @njit(cache=True)
-def _look(space: FreeSpace, search: _Search, node: int, side: int) -> int:
-    """Offer a way through `node` to all that it sees on one side. Returns the work done."""
+def _look(space: FreeSpace, search: _Search, node: int, side: int) -> tuple[Indices, int]:
+    """The nodes that `node` sees on one side, and the number of doors looked through."""
     cells, doors, joins, exits = space
-    x, y, work = search.points[node, 0], search.points[node, 1], 0
+    points, last = search.points, search.ends[1]
+    x, y = points[node, 0], points[node, 1]
     home = search.ends[0] if node == _START else joins[node // 2 - 1, side]
-    if home == search.ends[1]:
-        _offer(search, node, _GOAL)
-    # A cell is convex, so all its corners are in sight, those straight above and below included.
-    for door in range(exits[home, 0, 0], exits[home, 0, 1]):
-        _offer(search, node, 2 * door + 2)
-        _offer(search, node, 2 * door + 3)
-    for door in range(exits[home, 1, 0], exits[home, 1, 1]):
-        _offer(search, node, 2 * door + 2)
-        _offer(search, node, 2 * door + 3)
-    fans = [(home, -np.inf, np.inf)]
-    while fans:
-        cell, low, high = fans.pop()
-        if cell == search.ends[1]:
-            rise, run = search.points[_GOAL, 1] - y, abs(search.points[_GOAL, 0] - x)
-            if low <= rise / max(run, 1e-12) <= high:
-                _offer(search, node, _GOAL)
+    # Fans do not overlap, so each corner is seen at most once.
+    seen, count, work = np.empty(len(points), np.int64), 0, 0
+    # A cell is convex, so its corners straight above and below are in sight too. No ray has
+    # their slope.
+    for door in range(exits[home, 1 - side, 0], exits[home, 1 - side, 1]):
+        for end in range(2):
+            if cells[joins[door, 0], 2 + end] != cells[joins[door, 1], 2 + end]:
+                seen[count] = 2 * door + 2 + end
+                count += 1
+    fans, taken = [(home, -np.inf, np.inf)], 0
+    while taken < min(len(fans), _MOST_FANS):
+        cell, low, high = fans[taken]
+        taken += 1
+        if cell == last:
+            slope = (points[_GOAL, 1] - y) / max(abs(points[_GOAL, 0] - x), 1e-12)
+            if low <= slope <= high:
+                seen[count], last = _GOAL, -1
+                count += 1
         for door in range(exits[cell, side, 0], exits[cell, side, 1]):
             work += 1
             run, beyond = max(abs(doors[door, 0] - x), 1e-12), joins[door, side]
             bottom, top = (doors[door, 1] - y) / run, (doors[door, 2] - y) / run
-            if low <= bottom <= high and cells[cell, 2] != cells[beyond, 2]:
-                _offer(search, node, 2 * door + 2)
-            if low <= top <= high and cells[cell, 3] != cells[beyond, 3]:
-                _offer(search, node, 2 * door + 3)
-            if max(low, bottom) <= min(high, top):
-                fans.append((beyond, max(low, bottom), min(high, top)))
-    return work
+            if max(low, bottom) >= min(high, top):
+                continue
+            fans.append((beyond, max(low, bottom), min(high, top)))
+            if low <= bottom and cells[cell, 2] != cells[beyond, 2]:
+                seen[count] = 2 * door + 2
+                count += 1
+            if top <= high and cells[cell, 3] != cells[beyond, 3]:
+                seen[count] = 2 * door + 3
+                count += 1
+    return seen[:count], work
 
 
-@njit(cache=True, inline="always")
-def _offer(search: _Search, node: int, target: int) -> None:
-    points, lengths = search.points, search.lengths
-    x, y = points[target, 0], points[target, 1]
-    length = lengths[node] + math.sqrt((x - points[node, 0]) ** 2 + (y - points[node, 1]) ** 2)
-    # Rounding must not turn a straight line past a corner into a bend.
-    if length < lengths[target] - 1e-7:
-        if lengths[target] == np.inf:
-            search.frontier[search.frontier[-1]] = target
-            search.frontier[-1] += 1
-        lengths[target], search.parents[target] = length, node
-        remaining = math.sqrt((x - points[_GOAL, 0]) ** 2 + (y - points[_GOAL, 1]) ** 2)
-        search.estimates[target] = length + remaining
+@njit(cache=True)
+def _offer(search: _Search, node: int, targets: Indices) -> None:
+    """Record the way through `node` for each target to which it is the shortest so far."""
+    points, _, lengths, estimates, parents, frontier = search
+    for target in targets:
+        x, y = points[target, 0], points[target, 1]
+        length = lengths[node] + math.sqrt((x - points[node, 0]) ** 2 + (y - points[node, 1]) ** 2)
+        # Rounding must not turn a straight line past a corner into a bend.
+        if length < lengths[target] - 1e-7:
+            if lengths[target] == np.inf:
+                frontier[frontier[-1]] = target
+                frontier[-1] += 1
+            lengths[target], parents[target] = length, node
+            remaining = math.sqrt((x - points[_GOAL, 0]) ** 2 + (y - points[_GOAL, 1]) ** 2)
+            estimates[target] = length + remaining
 
 
 @njit(cache=True)
