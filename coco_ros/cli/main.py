@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from coco_ros.cli.bench import app as bench
 from coco_ros.cli.demo import demo
 from coco_ros.cli.info import info
 from coco_ros.cli.learning import generate, train
@@ -25,6 +26,7 @@ app.command()(generate)
 app.command()(train)
 app.command()(info)
 app.command()(precompile)
+app.add_typer(bench, name="bench")
 
 
 def main() -> None:

@@ -128,6 +128,13 @@ class Formulation:
         chosen = [part.argmax() for part in np.split(switches, self._starts[1:])[:-1]]
         return np.append(chosen, point[self.program.booleans] > 0.5).astype(np.int64)
 
+    def binary_values(self, assignment: Ints) -> Floats:
+        """The point with this assignment's binaries, and zero elsewhere."""
+        point, starts = np.zeros(self.size), self._starts[:-1]
+        point[self.program.variable_count + starts + assignment[: len(starts)]] = 1.0
+        point[self.program.booleans] = assignment[len(starts) :]
+        return point
+
     def _needed_big_m(self, rows: Rows) -> Floats:
         program = self.program
         least, greatest = row_ranges(program, rows)

@@ -24,17 +24,14 @@ class GurobiSolver(BigMSolver):
         self._held = self.formulation.example()
         try:
             environment = gurobipy.Env(params=settings | {"Presolve": -1 if presolve else 0})
-            self._model: Any = gurobipy.Model(env=environment)
-            self._build(self._held)
-            self._solve(self._held, 0.0)  # the licence's size limit shows only on solving
         except gurobipy.GurobiError as error:
-            fault = f"has no usable licence ({' '.join(str(error).split())}); install one"
-            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-                fault = (
-                    f"is past the size limit of its licence with {self.formulation.size:,} "
-                    f"variables and {len(self._held.limits):,} rows; install a full licence"
-                )
-            raise UnavailableError(f"Gurobi {fault}, or {FREE_ALTERNATIVE}") from None
+            raise UnavailableError(
+                f"Gurobi has no usable licence ({' '.join(str(error).split())}); install one, "
+                f"or {FREE_ALTERNATIVE}"
+            ) from None
+        self._model: Any = gurobipy.Model(env=environment)
+        self._build(self._held)
+        self._solve(self._held, 0.0)  # the licence's size limit shows only on solving
 
     def _build(self, instance: Instance) -> None:
         formulation, model = self.formulation, self._model
@@ -78,18 +75,32 @@ class GurobiSolver(BigMSolver):
             calls.append(partial(model.chgCoeff, self._rows[row], variables[column], value))
         return calls
 
+    def _optimise(self) -> None:
+        try:
+            self._model.optimize()
+        except gurobipy.GurobiError as error:
+            if error.errno != GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise
+            raise UnavailableError(
+                f"Gurobi is past the size limit of its licence with {self.formulation.size:,} "
+                f"variables and {len(self._held.limits):,} rows; install a full licence, "
+                f"or {FREE_ALTERNATIVE}"
+            ) from None
+        if self._model.Status == GRB.INTERRUPTED:  # Gurobi catches Ctrl-C itself
+            raise KeyboardInterrupt
+
     def _solve(self, instance: Instance, seconds: float) -> Answer:
         model, calls = self._model, self._changes(instance)
         self._held, model.Params.TimeLimit = instance, min(seconds, GRB.INFINITY)
         started = time.perf_counter()
         for call in calls:
             call()
-        model.optimize()
+        self._optimise()
         point = model.getAttr("X", self._variables) if model.SolCount else None
         spent = time.perf_counter() - started
         if model.Status == GRB.INF_OR_UNBD:  # presolve cannot tell which
             model.Params.DualReductions = 0
-            model.optimize()
+            self._optimise()
             model.Params.DualReductions = 1
         proven = model.Status in (GRB.OPTIMAL, GRB.INFEASIBLE)
         nodes = max(1, int(model.NodeCount)) if model.IsMIP else 1

@@ -12,8 +12,6 @@ from coco_ros.offline.solvers.base import RELATIVE_GAP, Answer, BigMSolver
 from coco_ros.offline.solvers.formulation import Instance
 from coco_ros.runtime.program import NONE, Floats, Ints
 
-ROOT = True
-
 
 class ScipSolver(BigMSolver):
     def _build(self, model: Any, instance: Instance) -> list[Any]:
@@ -37,10 +35,7 @@ class ScipSolver(BigMSolver):
             model.addCons(value == limit if formulation.equalities[row] else value <= limit)
         for cone in formulation.cones:
             head, *tails = terms(*cone)
-            if ROOT:
-                model.addCons(pyscipopt.sqrt(quicksum(tail * tail for tail in tails)) <= head)
-            else:
-                model.addCons(quicksum(tail * tail for tail in tails) <= head * head)
+            model.addCons(quicksum(tail * tail for tail in tails) <= head * head)
         if hessian.nnz:  # SCIP takes only a linear objective
             entries = zip(*(part.tolist() for part in sp.find(hessian)), strict=True)
             curvature = quicksum(value / 2 * y[i] * y[j] for i, j, value in entries)
@@ -52,7 +47,6 @@ class ScipSolver(BigMSolver):
         model = pyscipopt.Model()
         model.hideOutput()
         model.setParams({"limits/gap": RELATIVE_GAP, "limits/time": min(seconds, model.infinity())})
-        model.setParams(self.extra)
         y = self._build(model, instance)
         started = time.perf_counter()
         model.optimize()
@@ -62,5 +56,3 @@ class ScipSolver(BigMSolver):
         point = np.array([model.getVal(entry) for entry in y]) if model.getNSols() else None
         proven = model.getStatus() in ("optimal", "gaplimit", "infeasible")
         return Answer(proven, point, max(1, model.getNTotalNodes()), spent)
-
-    extra = {}
