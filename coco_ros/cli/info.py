@@ -54,19 +54,22 @@ def print_rows(rows: Rows) -> None:
 
 def rows_of_data(summary: Mapping[str, Any]) -> Rows:
     outcomes = "{optimal:,} optimal, {infeasible:,} infeasible, {timed_out:,} timed out"
-    return {
+    rows = {
         "cases": "{sampled:,} sampled with seed {seed}, {recorded:,} recorded".format(**summary),
         "outcomes": outcomes.format(**summary),
         "labelled by": ", ".join(summary["solvers"]) or "nothing yet",
     }
+    return rows | _rows_of_unseen(summary)
+
+
+def _rows_of_unseen(facts: Mapping[str, Any]) -> Rows:
+    text = "{unseen_chance:.2%} of new cases need a strategy not yet seen (Good-Turing)"
+    return {"unseen": text.format(**facts)} if "unseen_chance" in facts else {}
 
 
 def rows_of_learning(model: Model) -> Rows:
     made = model.provenance
-    rows = rows_of_data(made["data"]) if "data" in made else {}
-    if "unseen_chance" in made:
-        chance = made["unseen_chance"]
-        rows["unseen"] = f"{chance:.2%} of new cases need a strategy not yet seen (Good-Turing)"
+    rows = (rows_of_data(made["data"]) if "data" in made else {}) | _rows_of_unseen(made)
     if model.catalogue is not None:
         rows["catalogue"] = f"{len(model.catalogue.costs):,} assignments that can be optimal"
     if model.layers:
@@ -110,10 +113,7 @@ def _described_dataset(folder: Path) -> Model:
     from dataclasses import replace
 
     from coco_ros.offline.dataset import DataSet
-    from coco_ros.offline.strategies import unseen_chance
 
     data = DataSet.open(folder)
-    facts: dict[str, Any] = {"data": data.summary()}
-    if facts["data"]["sampled"]:
-        facts["unseen_chance"] = unseen_chance(data.base.program, data.labels(recorded=False))
+    facts = {"data": data.summary(), "unseen_chance": data.unseen_chance()}
     return replace(data.base, provenance=facts)

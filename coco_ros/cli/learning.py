@@ -47,7 +47,7 @@ def generate(
     time_limit: Annotated[float | None, _option("Seconds for one case (10).")] = None,
     workers: Annotated[int | None, _option("Processes (one for each core).")] = None,
     scheduler: Annotated[str | None, _option("The address of a Dask scheduler.")] = None,
-    shard_size: Annotated[int | None, _option("Cases in one file (250).")] = None,
+    shard_size: Annotated[int | None, _option("Cases in one file (10 to 250).")] = None,
     object_file: Annotated[Path | None, _grasp("Points and normals.", "--object")] = None,
     friction: Annotated[float | None, _grasp("The friction coefficient.")] = None,
     fingers: Annotated[int | None, _grasp("How many contacts to choose.")] = None,

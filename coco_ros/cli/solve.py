@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import math
+import sys
+from contextlib import redirect_stdout
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -68,7 +70,8 @@ def features_in(path: Path | None) -> FeatureFunction | None:
     from coco_ros.offline.problem_file import read_problem
     from coco_ros.offline.user_code import user_code
 
-    features = read_problem(path).features
+    with redirect_stdout(sys.stderr):  # what the file prints is no result
+        features = read_problem(path).features
     if not callable(features):
         raise ProblemError(f"{path} has no feature function; leave out --problem")
     return user_code("the feature function")(features)

@@ -13,6 +13,7 @@ import numpy as np
 
 from coco_ros.offline.labels import Labels, join_labels
 from coco_ros.offline.shards import Outcome, Shard, read_shard, write_shard
+from coco_ros.offline.strategies import unseen_chance
 from coco_ros.runtime.errors import FileError
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.model_file import read_model, save_model
@@ -90,23 +91,23 @@ class DataSet:
     def read(self, path: Path) -> Shard:
         return read_shard(path, self.base.program)
 
-    def labels(self, below: float = np.inf, recorded: bool = True) -> Labels:
-        """The solved cases of the sampled shards that start below an index, then recorded ones."""
+    def labels(self) -> Labels:
+        """The solved cases: sampled ones in order, then recorded ones."""
+        return self._join(self._paths())
+
+    def unseen_chance(self, below: float = np.inf) -> float:
+        """The Good-Turing estimate from the sampled shards that start below an index."""
         paths = [path for indices, path in self.sampled() if indices.start < below]
-        paths += self.recorded() if recorded else []
-        if not paths:
-            raise FileError(f"{self.folder} holds no cases yet; run coco generate to add some")
-        return join_labels([self.read(path).labels for path in paths])
+        return unseen_chance(self.base.program, self._join(paths)) if paths else 1.0
 
     def summary(self) -> dict[str, Any]:
         """The seed, the solvers, and how many cases are sampled, recorded and of each outcome."""
         counts, solvers = np.zeros(len(Outcome), dtype=int), set()
-        sampled = self.sampled()
-        for path in [*(path for _, path in sampled), *self.recorded()]:
+        for path in self._paths():
             shard = self.read(path)
             counts += np.bincount(shard.outcomes, minlength=len(Outcome))
             solvers.add(shard.solver)
-        drawn = sum(len(indices) for indices, _ in sampled)
+        drawn = sum(len(indices) for indices, _ in self.sampled())
         return {
             "seed": self.seed,
             "solvers": sorted(solvers),
@@ -114,6 +115,14 @@ class DataSet:
             "recorded": int(counts.sum()) - drawn,
             **{outcome.name.lower(): int(counts[outcome]) for outcome in Outcome},
         }
+
+    def _paths(self) -> list[Path]:
+        return [*(path for _, path in self.sampled()), *self.recorded()]
+
+    def _join(self, paths: list[Path]) -> Labels:
+        if not paths:
+            raise FileError(f"{self.folder} holds no cases yet; run coco generate to add some")
+        return join_labels([self.read(path).labels for path in paths])
 
 
 @contextmanager

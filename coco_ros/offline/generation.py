@@ -15,7 +15,6 @@ from coco_ros.offline.labelling import SEARCH, Job, draw_case, make_shard, same_
 from coco_ros.offline.progress import Report
 from coco_ros.offline.recipe import GenerationSettings
 from coco_ros.offline.solvers import make_solver
-from coco_ros.offline.strategies import unseen_chance
 from coco_ros.offline.user_code import user_code
 from coco_ros.offline.workers import Pool, open_pool
 from coco_ros.runtime.cases import parse_case
@@ -128,17 +127,21 @@ def _targets(data: DataSet, cases: int, settings: GenerationSettings) -> Iterato
     target = _FIRST_LOOK
     while settings.until_unseen and target < cases:
         yield target
-        labels = data.labels(below=target, recorded=False)
-        if unseen_chance(data.base.program, labels) <= settings.until_unseen:
+        if data.unseen_chance(below=target) <= settings.until_unseen:
             return
         target += max(1, target // (2 * _FIRST_LOOK)) * _FIRST_LOOK
     yield cases
 
 
+def _shard_size(cases: int) -> int:
+    """Enough shards to keep the cores busy and the bar moving, and few enough files."""
+    return min(max(cases // 100, 10), 250)
+
+
 def _add_sampled(
-    data: DataSet, cases: int, size: int, run: Callable[..., Any], report: Report
+    data: DataSet, cases: int, size: int | None, run: Callable[..., Any], report: Report
 ) -> None:
-    gaps = data.gaps(cases)
+    gaps, size = data.gaps(cases), size or _shard_size(cases)
     done = cases - sum(map(len, gaps))
     pieces = (gap[start : start + size] for gap in gaps for start in range(0, len(gap), size))
     if gaps:
@@ -165,7 +168,7 @@ def _read_recordings(engine: Engine, paths: Sequence[Path]) -> tuple[list[Floats
 
 
 def _add_recorded(
-    data: DataSet, cases: list[Floats], size: int, run: Callable[..., Any], report: Report
+    data: DataSet, cases: list[Floats], size: int | None, run: Callable[..., Any], report: Report
 ) -> None:
     """Each case is added once, however often it was recorded or its file is given."""
     unique = {theta.tobytes(): theta for theta in cases}
@@ -173,6 +176,7 @@ def _add_recorded(
         for theta in data.read(path).parameters:
             unique.pop(theta.tobytes(), None)
     fresh, done = np.array(list(unique.values())), 0
+    size = size or _shard_size(len(fresh))
     for piece, shard in run(fresh[start : start + size] for start in range(0, len(fresh), size)):
         data.add_recorded(shard)
         done += len(piece)

@@ -22,7 +22,7 @@ class GenerationSettings(BaseModel):
     solver: str = SEARCH
     time_limit: float = Field(10.0, gt=0, description="seconds for one case")
     until_unseen: float | None = Field(None, gt=0, lt=1, description="a chance to sample down to")
-    shard_size: int = Field(250, ge=1, le=10_000)
+    shard_size: int | None = Field(None, ge=1, le=10_000)
     workers: int | None = Field(None, ge=1, le=1024)
     scheduler: str | None = Field(None, min_length=1)
 

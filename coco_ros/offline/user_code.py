@@ -9,7 +9,7 @@ from pathlib import Path
 from coco_ros.runtime.errors import CocoError, ProblemError
 
 _LIBRARIES = (
-    "<frozen",
+    "<",
     str(Path(__file__).parent.parent) + "/",
     *(sysconfig.get_path(name) for name in ("stdlib", "scripts")),
 )

@@ -1,5 +1,6 @@
 """Where work runs: in this process, on this machine's cores, or on a Dask cluster."""
 
+import logging
 import os
 import signal
 import threading
@@ -87,6 +88,8 @@ def _cluster(address: str) -> Iterator[Pool]:
             "`dask scheduler` prints"
         ) from None
     with client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("%s has no workers yet; waiting for some", address)
         executor = client.get_executor(pure=False)
         try:
             yield partial(_spread, executor, lambda: sum(client.nthreads().values()))

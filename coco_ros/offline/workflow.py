@@ -52,7 +52,8 @@ def generate(
         )
     with show_progress(progress) as report:
         data = fill_dataset(target, program, stated.sampler, chosen, recordings, report)
-    return data.summary()
+    estimate = {"unseen_chance": data.unseen_chance()} if chosen.until_unseen else {}
+    return data.summary() | estimate
 
 
 def train(
