@@ -66,7 +66,8 @@ def draw_labels(model: Model, sampler: Sampler, count: int) -> Labels:
 
 def _draw(model: Model, sampler: Sampler, count: int, seed: int) -> tuple[Labels, Floats]:
     worker = Worker(Job(model.program, model.catalogue, sampler, seed, SEARCH, _SECONDS_A_CASE))
-    parts, infeasible, found = [], [], 0
+    parts: list[Labels] = []
+    infeasible, found = [], 0
     while found < count:
         first = _CHUNK * len(parts)
         if first >= _MAX_BARREN_DRAWS and not found:

@@ -41,17 +41,24 @@ def learn_baselines(
     """Train with the model's layer widths, unless the folder `cache` holds the same training."""
     program = model.program
     hidden = [len(layer.biases) for layer in model.layers[:-1]] or list(_DEFAULT_HIDDEN)
-    digest = hashlib.sha256(repr((cases, steps, hidden, model.strategies.shape)).encode())
+    settings = cases, steps, hidden, program.neighbours, program.feature_clip, _ranks_all(model)
+    digest = hashlib.sha256(repr(settings).encode())
     first = draw_labels(model, sampler, 1).parameters[0]
-    weights = [layer.weights for layer in model.layers]
-    for array in (*program.terms, program.kinds, program.owners, first, *weights):
+    for array in (*program.terms, program.kinds, program.owners, first):
         digest.update(array.tobytes())
     path = cache / f"{digest.hexdigest()[:16]}.zip"
     if not path.exists():
         import_torch()
         labels = draw_labels(model, sampler, cases)
         _save(_train(model, engine, labels, hidden, steps), path)
+    if _ranks_all(model):
+        return _read(path)._replace(strategies=model.strategies, by_group=model.layers)
     return _read(path)
+
+
+def _ranks_all(model: Model) -> bool:
+    """The paper asks about every group, while a model's classifier knows only those in reach."""
+    return bool(model.layers) and model.program.group_count == 1
 
 
 def _train(model: Model, engine: Engine, labels: Labels, hidden: list[int], steps: int) -> Lessons:
@@ -66,12 +73,11 @@ def _train(model: Model, engine: Engine, labels: Labels, hidden: list[int], step
     loss = functional.binary_cross_entropy_with_logits
     regressor = fit_network(inputs, switches, loss, hidden, steps, 0)
 
-    strategies, by_group = model.strategies, model.layers
-    if program.group_count > 1 or not model.layers:
-        strategies, by_group = _train_on_every_group(program, engine, labels, hidden, steps)
-    return Lessons(
-        labels.parameters, chosen, assignments, undivided, regressor, strategies, by_group
-    )
+    lessons = Lessons(labels.parameters, chosen, assignments, undivided, regressor, chosen[:0], ())
+    if _ranks_all(model):
+        return lessons
+    strategies, by_group = _train_on_every_group(program, engine, labels, hidden, steps)
+    return lessons._replace(strategies=strategies, by_group=by_group)
 
 
 def _integer_strategies(labels: Labels) -> tuple[Ints, Any]:
@@ -94,7 +100,6 @@ def _integer_strategies(labels: Labels) -> tuple[Ints, Any]:
 def _train_on_every_group(
     program: Program, engine: Engine, labels: Labels, hidden: list[int], steps: int
 ) -> tuple[Ints, Network]:
-    """The paper asks about every group, while a model's classifier knows only those in reach."""
     labels = labels._replace(involved=np.ones_like(labels.involved))
     strategies, right = cover_with_strategies(program, labels, _MAX_STRATEGIES)
     groups = range(program.group_count)

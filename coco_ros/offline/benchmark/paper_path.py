@@ -97,7 +97,7 @@ class PaperPath:
         return Attempt(Status.UNSOLVED, sign * math.inf, tried, time.perf_counter() - started)
 
     def _rank(self, theta: Floats) -> Iterator[Ints]:
-        groups = np.arange(self._engine.program.group_count)
+        groups = range(self._engine.program.group_count)
         features = np.array([self._engine.features(theta, group) for group in groups])
         with self._torch.inference_mode():
             scores = self._torch.from_numpy(features)

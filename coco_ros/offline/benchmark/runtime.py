@@ -56,7 +56,14 @@ def measure_footprint(model: Path, parameters: Floats, solves: int) -> Footprint
     """In a new process that imports only the runtime. Needs Linux's /proc."""
     with tempfile.NamedTemporaryFile(suffix=".npy") as cases:
         np.save(cases.name, parameters)
-        command = [sys.executable, "-m", f"{__package__}.probe", model, cases.name, str(solves)]
+        command = [
+            sys.executable,
+            "-m",
+            f"{__package__}.probe",
+            str(model),
+            cases.name,
+            str(solves),
+        ]
         launched = time.monotonic()
         done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:

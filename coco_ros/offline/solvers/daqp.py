@@ -57,7 +57,7 @@ class DaqpSolver(BigMSolver):
         changed = {
             name: array
             for name, array in arrays.items()
-            if name not in ("H", "A") or not np.array_equal(array, self._held.get(name))
+            if name not in ("H", "A") or not np.array_equal(array, self._held.get(name, ()))
         }
         settings = {
             "time_limit": 0.0 if seconds == math.inf else max(seconds, 1e-9),
