@@ -3,16 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.kernel.machine import relaxation_first
 from coco_ros.runtime.kernel.rows import TOLERANCE
 from coco_ros.runtime.model import Model
-from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program
+from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program, Terms
 
 # An alternative with less room than this is touching the solution.
 _TOUCHING = 1e-4
+_BATCH = 128
 
 
 class Labels(NamedTuple):
@@ -32,69 +34,84 @@ def join_labels(parts: list[Labels]) -> Labels:
     return Labels._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
 
 
+def _summing(targets: Ints, sources: Ints, shape: tuple[int, int]) -> sp.csr_array:
+    return sp.csr_array((np.ones(len(targets)), (targets, sources)), shape=shape)
+
+
 class Labeller:
     """Finds the logical strategies of optimal solutions, whichever solver they came from."""
 
     def __init__(self, program: Program) -> None:
         self._program = program
         self._relaxation = Engine(Model(program.relaxed())) if relaxation_first(program) else None
-        self._owned = np.flatnonzero(program.owners != NONE)
+        owned = np.flatnonzero(program.owners != NONE)
+        self._kinds = program.kinds[owned, None]
+        self._terms = Terms._make(
+            c[program.owners[program.terms.row] != NONE] for c in program.terms
+        )
+        rows, count = np.searchsorted(owned, self._terms.row), len(owned)
+        self._rows = _summing(rows, np.arange(len(rows)), (count, len(rows)))
+        tails = np.flatnonzero(self._kinds == Kind.TAIL)
+        heads = np.searchsorted(owned, program.cone_heads[owned[tails]])
+        self._tails = _summing(heads, tails, (count, count))
+        owners, self._first_rows = np.unique(program.owners[owned], return_index=True)
+        choices = np.searchsorted(program.choice_starts, owners, "right") - 1
+        self._places = (choices, owners - program.choice_starts[choices])
         widths = np.diff(program.choice_starts)
-        self._choices = np.repeat(np.arange(program.choice_count), widths)
-        self._numbers = np.arange(widths.sum()) - program.choice_starts[self._choices]
-        self._widest = widths.max(initial=1)
+        self._bits = 1 << np.arange(widths.max(initial=1))
+        self._absent = np.arange(len(self._bits)) >= widths[:, None]
 
     def label(self, parameters: Floats, solutions: Floats, costs: Floats) -> Labels:
         """One row of `parameters` and of `solutions` for each case."""
-        program, count = self._program, len(costs)
-        chosen = np.zeros((count, program.choice_count), dtype=np.uint8)
-        allowed = np.zeros(chosen.shape, dtype=np.int64)
-        involved = np.ones((count, program.group_count), dtype=bool)
-        bits = 1 << np.arange(self._widest)
-        for case, (theta, x) in enumerate(zip(parameters, solutions, strict=True)):
-            values = program.row_values(theta, x)
-            violations = self._violations(values)
-            chosen[case] = violations.argmin(axis=1)
-            allowed[case] = (violations <= TOLERANCE) @ bits | bits[chosen[case]]
-            if len(program.booleans):
-                free = _free_booleans(program, theta, x, values)
-                allowed[case, program.choice_count - len(free) :] |= 0b11 * free
-            if self._relaxation is not None:
-                relaxed = self._relaxation.solve(theta)
-                matters = violations.min(axis=1) > -_TOUCHING
-                if relaxed.solved:
-                    broken = self._violations(program.row_values(theta, relaxed.x))
-                    broken = broken.min(axis=1) > TOLERANCE
-                    matters = (matters | broken) & broken.any()
-                involved[case] = matters.reshape(program.group_count, -1).any(axis=1)
-        return Labels(np.asarray(parameters), np.asarray(costs), chosen, allowed, involved)
+        program = self._program
+        parameters = np.reshape(parameters, (len(costs), program.parameter_count))
+        solutions = np.reshape(solutions, (len(costs), program.variable_count))
+        batches = (slice(first, first + _BATCH) for first in range(0, len(costs) or 1, _BATCH))
+        return join_labels(
+            [self._label(parameters[batch], solutions[batch], costs[batch]) for batch in batches]
+        )
 
-    def _violations(self, values: Floats) -> Floats:
-        """[choice, alternative]: its worst row. Negative is room to spare."""
-        program, owned = self._program, self._owned
-        kinds = program.kinds
-        tails = np.where(kinds == Kind.TAIL, values, 0.0)
-        norms = np.sqrt(np.bincount(program.cone_heads, tails**2, len(kinds)))
-        rows = np.where(kinds == Kind.CONE, norms - values, values)
-        off = (kinds == Kind.EQUAL) & (np.abs(values) > TOLERANCE)
+    def _label(self, parameters: Floats, solutions: Floats, costs: Floats) -> Labels:
+        program, violations = self._program, self._violations(parameters, solutions)
+        chosen = violations.argmin(axis=2)
+        allowed = (violations <= TOLERANCE) @ self._bits | self._bits[chosen]
+        if len(program.booleans):
+            for case, (theta, x) in enumerate(zip(parameters, solutions, strict=True)):
+                allowed[case, -len(program.booleans) :] |= 0b11 * _free_booleans(program, theta, x)
+        involved = np.ones((len(costs), program.group_count), dtype=bool)
+        if self._relaxation is not None:
+            relaxed = solutions.copy()
+            for case, theta in enumerate(parameters):
+                if (result := self._relaxation.solve(theta)).solved:
+                    relaxed[case] = result.x
+            broken = self._violations(parameters, relaxed).min(axis=2) > TOLERANCE
+            touching = violations.min(axis=2) > -_TOUCHING
+            matters = (touching | broken) & broken.any(axis=1, keepdims=True)
+            involved = matters.reshape(*involved.shape, program.group_size).any(axis=2)
+        return Labels(parameters, np.asarray(costs), chosen.astype(np.uint8), allowed, involved)
+
+    def _violations(self, parameters: Floats, solutions: Floats) -> Floats:
+        """[case, choice, alternative]: its worst row. Negative is room to spare."""
+        _, variable, parameter, value = self._terms
+        ones, kinds = np.ones(len(solutions)), self._kinds
+        theta, x = np.vstack([parameters.T, ones]), np.vstack([solutions.T, ones])
+        values = self._rows @ (value[:, None] * theta[parameter] * x[variable])
+        rows = np.where(kinds == Kind.CONE, np.sqrt(self._tails @ values**2) - values, values)
+        rows = np.where(kinds == Kind.EQUAL, np.abs(values), rows)
         # An equality that holds has no room to compare, so the other rows decide.
-        rows = np.where(off, np.abs(values), np.where(np.isin(kinds, _SILENT), -np.inf, rows))
-        worst = np.full(len(self._choices), -np.inf)
-        np.maximum.at(worst, program.owners[owned], rows[owned])
-        table = np.full((program.choice_count, self._widest), np.inf)
-        table[self._choices, self._numbers] = worst
-        return table
+        rows[(kinds == Kind.TAIL) | ((kinds == Kind.EQUAL) & (rows <= TOLERANCE))] = -np.inf
+        table = np.repeat(np.where(self._absent, np.inf, -np.inf)[..., None], len(ones), axis=2)
+        table[self._places] = np.maximum.reduceat(rows, self._first_rows)
+        return table.transpose(2, 0, 1)
 
 
-_SILENT = (Kind.EQUAL, Kind.TAIL)
-
-
-def _free_booleans(program: Program, theta: Floats, x: Floats, values: Floats) -> NDArray[np.bool_]:
+def _free_booleans(program: Program, theta: Floats, x: Floats) -> NDArray[np.bool_]:
     """The booleans that no tight big-M constraint holds: any of them can flip while x stands.
 
     Rows over booleans and constants alone are left out, since every strategy satisfies those.
     """
     row, variable, parameter, value = program.terms
+    values = program.row_values(theta, x)
     places = np.full(program.variable_count + 1, NONE)
     places[program.booleans] = np.arange(len(program.booleans))
     place = places[variable]

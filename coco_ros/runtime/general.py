@@ -12,6 +12,8 @@ from coco_ros.runtime.program import Floats, Ints, Kind, Program, Rows
 
 # A constant row that is off by more than this proves infeasibility.
 _TOLERANCE = 1e-7
+_SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
+_INFEASIBLE = clarabel.SolverStatus.PrimalInfeasible
 
 
 class ConvexSolution(NamedTuple):
@@ -52,40 +54,48 @@ def _fix_variables(program: Program, rows: Rows, imposed: NDArray[np.bool_]) -> 
     Fixed booleans switch off most of a big-M model, and an interior-point method is both slow
     and inaccurate on variables that have no room.
     """
-    matrix, offsets = rows
-    row = np.repeat(np.arange(len(offsets)), np.diff(matrix.indptr))
-    used = imposed[row] & (matrix.data != 0)
-    row, variable, value = row[used], matrix.indices[used], matrix.data[used]
+    matrix, rest = rows.matrix, rows.offsets.copy()
+    row = np.repeat(np.arange(len(rest)), np.diff(matrix.indptr))
+    used = np.flatnonzero(imposed[row] & (matrix.data != 0))
+    row, variable, value = row[used], matrix.indices[used].astype(np.intp), matrix.data[used]
     kinds, known = program.kinds.copy(), np.full(program.variable_count, np.nan)
     while True:
-        free = np.isnan(known[variable])
-        rest = offsets + np.bincount(row[~free], (value * known[variable])[~free], len(offsets))
-        counts = np.bincount(row[free], minlength=len(offsets))
+        counts = np.bincount(row, minlength=len(rest))
         shut = (kinds == Kind.CONE) & imposed & (counts == 0) & (rest == 0)
         kinds[shut[program.cone_heads]] = Kind.EQUAL
 
-        alone = free & (counts[row] == 1) & (kinds[row] != Kind.TAIL)
+        alone = np.flatnonzero(((counts == 1) & (kinds != Kind.TAIL))[row])
         kind, limit = kinds[row[alone]], -rest[row[alone]] / value[alone]
-        caps = (value[alone] > 0) == (kind == Kind.LESS)
+        caps, both = (value[alone] > 0) == (kind == Kind.LESS), kind == Kind.EQUAL
         lower, upper = np.full(len(known), -np.inf), np.full(len(known), np.inf)
-        np.minimum.at(upper, variable[alone], np.where(caps | (kind == Kind.EQUAL), limit, np.inf))
-        np.maximum.at(
-            lower, variable[alone], np.where(~caps | (kind == Kind.EQUAL), limit, -np.inf)
-        )
+        np.minimum.at(upper, variable[alone], np.where(caps | both, limit, np.inf))
+        np.maximum.at(lower, variable[alone], np.where(~caps | both, limit, -np.inf))
         forced = lower >= upper
         if not forced.any():
             return known, kinds
-        known[forced] = 0.5 * (lower[forced] + upper[forced])
+        # Where the limits cross, a row is left constant and broken, and is found as such.
+        known[forced] = upper[forced]
+        gone, kept = np.flatnonzero(forced[variable]), np.flatnonzero(~forced[variable])
+        rest += np.bincount(row[gone], value[gone] * known[variable[gone]], len(rest))
+        row, variable, value = row[kept], variable[kept], value[kept]
 
 
-def _settings(seconds: float) -> Any:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.time_limit = seconds
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-9
-    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-7
-    return settings
+def _run_clarabel(problem: tuple[Any, ...], seconds: float) -> Any:
+    """Solve, and once more with shorter steps if the first attempt stalls."""
+    for step_fraction in (0.99, 0.8):
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_threads = 1
+        settings.time_limit = seconds
+        settings.max_step_fraction = step_fraction
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-9
+        settings.reduced_tol_feas = settings.reduced_tol_gap_abs = _TOLERANCE
+        settings.reduced_tol_gap_rel = _TOLERANCE
+        solution = clarabel.DefaultSolver(*problem, settings).solve()
+        seconds -= solution.solve_time
+        if solution.status in (*_SOLVED, _INFEASIBLE) or seconds <= 0:
+            break
+    return solution
 
 
 def solve_convex(
@@ -117,16 +127,10 @@ def solve_convex(
     cost = cost_terms(program, Rows(matrix, offsets))
     if not len(free) and not len(order):
         return ConvexSolution(x, cost.constant)
-    solution = clarabel.DefaultSolver(
-        sp.triu(cost.hessian, format="csc") if cost.hessian.nnz else cost.hessian,
-        cost.gradient,
-        constraints.tocsc(),
-        -signs * offsets[order],
-        cones,
-        _settings(seconds),
-    ).solve()
-    if solution.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+    hessian = sp.triu(cost.hessian, format="csc") if cost.hessian.nnz else cost.hessian
+    problem = (hessian, cost.gradient, constraints.tocsc(), -signs * offsets[order], cones)
+    solution = _run_clarabel(problem, seconds)
+    if solution.status in _SOLVED:
         x[free] = solution.x
         return ConvexSolution(x, cost.constant + min(solution.obj_val, solution.obj_val_dual))
-    proven = solution.status == clarabel.SolverStatus.PrimalInfeasible
-    return ConvexSolution(None, math.inf if proven else -math.inf)
+    return ConvexSolution(None, math.inf if solution.status == _INFEASIBLE else -math.inf)

@@ -123,7 +123,7 @@ class Program:
         return np.maximum.accumulate(np.where(self.kinds == Kind.TAIL, 0, rows))
 
     def rows_of(self, *kinds: Kind) -> Ints:
-        return np.flatnonzero(np.isin(self.kinds, kinds))
+        return np.flatnonzero(np.logical_or.reduce([self.kinds == kind for kind in kinds]))
 
     def split(self, theta: Floats) -> dict[str, Floats]:
         """Views of a parameter vector, by name."""

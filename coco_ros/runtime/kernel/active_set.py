@@ -33,6 +33,8 @@ class ActiveSet(Struct):
     points: Matrix
     targets: Matrix
     multipliers: Matrix
+    tags: Matrix  # what the caller called each active half-space
+    lengths: Matrix  # of its normal, as given
     frames: Matrices  # [level, i]: orthonormal vectors that span the active normals
     triangles: Matrices  # [level, j, i <= j]: normal j along frame vector i
 
@@ -43,9 +45,11 @@ class ActiveSet(Struct):
 
 
 def build_active_set(levels: int, size: int) -> ActiveSet:
+    levels += 1  # the last is spare
+    vectors = ("points", "targets", "multipliers", "tags", "lengths")
     return ActiveSet(
         counts=np.zeros(levels),
-        **{name: zeros(levels, size) for name in ("points", "targets", "multipliers")},
+        **{name: zeros(levels, size) for name in vectors},
         **{name: zeros(levels, size, size) for name in ("frames", "triangles")},
         **{name: zeros(size) for name in ("normal", "inside", "outside", "shares")},
     )
@@ -67,6 +71,8 @@ def inherit(active: ActiveSet, level: int, parent: int) -> None:
     copy(active.points[level], active.points[parent], size)
     copy(active.targets[level], active.targets[parent], size)
     copy(active.multipliers[level], active.multipliers[parent], count)
+    copy(active.tags[level], active.tags[parent], count)
+    copy(active.lengths[level], active.lengths[parent], count)
     for i in range(count):
         copy(active.frames[level, i], active.frames[parent, i], size)
         copy(active.triangles[level, i], active.triangles[parent, i], i + 1)
@@ -115,7 +121,7 @@ def _first_to_leave(active: ActiveSet, level: int, count: int) -> tuple[int, flo
 
 
 @inlined
-def _drop(active: ActiveSet, level: int, leaving: int) -> float:
+def drop(active: ActiveSet, level: int, leaving: int) -> float:
     """Remove a half-space, keeping the split of the normal; return what its square gains."""
     frame, triangle, inside = active.frames[level], active.triangles[level], active.inside
     last = active.counts[level] - 1
@@ -136,6 +142,8 @@ def _drop(active: ActiveSet, level: int, leaving: int) -> float:
         inside[j], inside[after] = cosine * a + sine * b, cosine * b - sine * a
         rotate(frame[j], frame[after], cosine, sine, active.size)
         active.multipliers[level, j] = active.multipliers[level, after]
+        active.tags[level, j] = active.tags[level, after]
+        active.lengths[level, j] = active.lengths[level, after]
     active.counts[level] = last
     add_scaled(active.outside, inside[last], frame[last], active.size)
     gain: float = inside[last] * inside[last]
@@ -173,7 +181,7 @@ def _pull(active: ActiveSet, level: int, excess: float, limit: float) -> int:
             excess -= step * square
         if arrives:
             break
-        square += _drop(active, level, leaving)
+        square += drop(active, level, leaving)
     if limit == math.inf:
         if not moves:
             return TROUBLE
@@ -188,13 +196,17 @@ def _pull(active: ActiveSet, level: int, excess: float, limit: float) -> int:
 
 
 @inlined
-def add(active: ActiveSet, level: int, violation: float) -> int:
+def add(active: ActiveSet, level: int, violation: float, tag: int) -> int:
     """Move into the half-space along `normal` that the point violates by this much."""
     length = math.sqrt(dot(active.normal, active.normal, active.size))
     if length == 0.0:
         return INFEASIBLE
     set_scaled(active.normal, 1.0 / length, active.normal, active.size)
-    return _pull(active, level, violation / length, math.inf)
+    outcome = _pull(active, level, violation / length, math.inf)
+    if outcome == SOLVED:
+        newest = active.counts[level] - 1
+        active.tags[level, newest], active.lengths[level, newest] = tag, length
+    return outcome
 
 
 @inlined

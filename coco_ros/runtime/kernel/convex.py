@@ -33,9 +33,12 @@ from coco_ros.runtime.kernel.rows import (
     tail_norm,
 )
 from coco_ros.runtime.kernel.struct import Indices, Matrix, Struct, Vector, compiled, inlined
+from coco_ros.runtime.kernel.tangents import Tangents, build_tangents, deepest_cut, predict
 from coco_ros.runtime.program import NONE
 
 _CONE_TOLERANCE = 0.5 * TOLERANCE
+# Newton's method starts once every cone's tail is within this factor of its head.
+_NEAR = 1.3
 # The largest gradient that the lent curvature may leave on a solution.
 _STATIONARY = 1e-10
 
@@ -44,6 +47,9 @@ class Convex(Struct):
     layout: Layout
     store: Reductions
     active: ActiveSet
+    tangents: Tangents
+    may_predict: int
+    direction: Vector
     step_limit: int  # for one solve; beyond it is trouble
     steps: int
     deadline: float
@@ -70,6 +76,8 @@ def build_convex(layout: Layout, store: Reductions, levels: int) -> Convex:
         layout=layout,
         store=store,
         active=active_set.build_active_set(levels, directions),
+        tangents=build_tangents(directions),
+        direction=zeros((layout.ends - np.arange(len(layout.ends))).max()),
         step_limit=200 + 40 * directions,
         origin=zeros(layout.variable_count),
         origin_values=zeros(layout.form_count),
@@ -186,8 +194,8 @@ def descend(convex: Convex, level: int, parent: int) -> None:
 
 
 @inlined
-def _worst_bound(convex: Convex, level: int) -> tuple[int, float]:
-    """The form farthest outside its bounds, or NONE, and its distance."""
+def _worst_bound(convex: Convex, level: int) -> int:
+    """The form farthest outside its bounds, or NONE."""
     values, lower, upper = convex.values[level], convex.lower[level], convex.upper[level]
     inverse_norms = convex.store.inverse_norms[convex.slot]
     found, farthest = NONE, 0.0
@@ -195,7 +203,7 @@ def _worst_bound(convex: Convex, level: int) -> tuple[int, float]:
         violation = max(values[form] - upper[form], lower[form] - values[form])
         if violation > SOLVE_TOLERANCE and violation * inverse_norms[form] > farthest:
             found, farthest = form, violation * inverse_norms[form]
-    return found, farthest
+    return found
 
 
 @inlined
@@ -228,21 +236,44 @@ def _add_bound(convex: Convex, level: int, form: int) -> int:
     sign = 1.0 if above > below else -1.0
     for j in range(active.size):
         active.normal[j] = sign * slopes[j, np.uint32(form)]
-    return active_set.add(active, level, max(above, below))
+    return active_set.add(active, level, max(above, below), NONE)
 
 
 @inlined
-def _add_tangent(convex: Convex, level: int, head: int) -> int:
-    layout, active, values = convex.layout, convex.active, convex.values[level]
-    slopes, norm = convex.store.slopes[convex.slot], tail_norm(layout, values, head)
-    for j in range(active.size):
-        active.normal[j] = -layout.scales[head] * slopes[j, layout.forms[head]]
-    if norm > 0.0:
-        for row in range(head + 1, layout.ends[head]):
-            share = layout.scales[row] * row_value(layout, values, row) / norm
+def _add_cut(convex: Convex, level: int, head: int, direction: Vector) -> int:
+    """Add the tangent direction @ (the cone's rows) <= 0."""
+    layout, active, slopes = convex.layout, convex.active, convex.store.slopes[convex.slot]
+    violation = 0.0
+    fill(active.normal, 0.0, active.size)
+    for row in range(head, layout.ends[head]):
+        violation += direction[row - head] * row_value(layout, convex.values[level], row)
+        if layout.forms[row]:
+            share = direction[row - head] * layout.scales[row]
             for j in range(active.size):
                 active.normal[j] += share * slopes[j, layout.forms[row]]
-    return active_set.add(active, level, norm - row_value(layout, values, head))
+    return active_set.add(active, level, violation, head)
+
+
+@compiled
+def _cut_cones(convex: Convex, level: int, head: int, slack: float) -> int:
+    """Cut where Newton predicts once the cones are roughly met, and else at the current point."""
+    layout, tangents, values = convex.layout, convex.tangents, convex.values[level]
+    cone = deepest_cut(tangents, layout, values)
+    norm, radius = tail_norm(layout, values, head), row_value(layout, values, head)
+    if cone == NONE and slack == 0.0 and norm < _NEAR * radius:
+        if convex.may_predict:
+            predict(tangents, layout, convex.active, level, convex.store.slopes[convex.slot], values)
+            cone = deepest_cut(tangents, layout, values)
+        # A plain cut follows each round of predictions, so that the solve always progresses.
+        convex.may_predict = cone == NONE
+    if cone != NONE:
+        head, direction = int(tangents.heads[cone]), tangents.directions[tangents.starts[cone] :]
+    else:
+        direction = convex.direction
+        direction[0] = -1.0
+        for row in range(head + 1, layout.ends[head]):
+            direction[row - head] = row_value(layout, values, row) / norm if norm > 0.0 else 0.0
+    return _add_cut(convex, level, head, direction)
 
 
 @inlined
@@ -275,6 +306,8 @@ def solve(convex: Convex, level: int, cutoff: float, slack: float) -> int:
     if not convex.warm[level]:
         active_set.restart(active, level, convex.gradient)
         convex.warm[level] = 1
+    convex.tangents.count = 0
+    convex.may_predict = 1
     all_curved = store.curved[slot] == active.size
     values, point, forms = convex.values[level], active.points[level], convex.layout.bounded_count
     for step in range(1, convex.step_limit):
@@ -286,12 +319,12 @@ def solve(convex: Convex, level: int, cutoff: float, slack: float) -> int:
             if convex.costs[level] >= cutoff:
                 return CUT_OFF if convex.costs[level] < math.inf else TROUBLE
         combine(values, convex.origin_values, point, store.slopes[slot], active.size, forms)
-        form, _ = _worst_bound(convex, level)
+        form = _worst_bound(convex, level)
         head = _worst_cone(convex, level, slack) if form == NONE else NONE
         if form != NONE:
             outcome = _add_bound(convex, level, form)
         elif head != NONE:
-            outcome = _add_tangent(convex, level, head)
+            outcome = _cut_cones(convex, level, head, slack)
         else:
             drift = 0.0 if all_curved else _drift(convex, level)
             if not drift * store.flat_scales[slot] > _STATIONARY:

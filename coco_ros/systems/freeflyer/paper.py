@@ -18,22 +18,21 @@ CONTROL_WEIGHT = 0.1
 
 
 def sample(rng: np.random.Generator) -> dict[str, Floats]:
-    start = rng.uniform(0, TABLE)
-    velocity = rng.uniform(-SPEED_LIMIT, SPEED_LIMIT, 2)
-    crowded = rng.random() < 0.5
     boxes = np.empty((0, 4))
-    for _ in range(100):
-        corners = rng.uniform(0.05, TABLE - 0.75, (2 * BOXES, 2))
-        if crowded:
+    while len(boxes) < BOXES:
+        start = rng.uniform(0, TABLE)
+        corners = rng.uniform(0.05, TABLE - 0.75, (10 * BOXES, 2))
+        if rng.random() < 0.5:
             corners = np.maximum(corners, start)
         low = corners - 0.025
         high = corners + rng.uniform(0.25, 0.75, corners.shape) + 0.025
         clear = ((start < low) | (start > high)).any(axis=1)
-        boxes = np.vstack([boxes, np.stack([low, high], axis=2).reshape(-1, 4)[clear]])
-        if len(boxes) >= BOXES:
-            goal = np.append(0.9 * TABLE, [0.0, 0.0])
-            return {"x0": np.append(start, velocity), "goal": goal, "obstacles": boxes[:BOXES]}
-    return sample(rng)  # in the far corner, every crowding box holds the start
+        boxes = np.stack([low, high], axis=2).reshape(-1, 4)[clear]
+    return {
+        "x0": np.append(start, rng.uniform(-SPEED_LIMIT, SPEED_LIMIT, 2)),
+        "goal": np.append(0.9 * TABLE, [0.0, 0.0]),
+        "obstacles": boxes[:BOXES],
+    }
 
 
 def build() -> Problem:

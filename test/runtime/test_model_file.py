@@ -1,0 +1,74 @@
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import coco_ros
+from coco_ros.runtime.archive import read_archive, write_archive
+from coco_ros.runtime.model_file import FORMAT, VERSION, read_model, save_model
+from coco_ros.runtime.policy import find_model, shipped_models
+
+RELEASED = Path(__file__).parent / "released"
+CHOICES = RELEASED / "v1-choices.coco"
+
+
+def test_version_1_with_choices_still_solves():
+    # The nearest point to `target` outside two unit squares, centred on `centres`.
+    policy = coco_ros.load(CHOICES)
+    result = policy.solve(target=[0.3, 0.1], centres=[[0, 0], [2, 2]], mode="learned")
+    np.testing.assert_allclose(result["point"], [0.5, 0.1], atol=1e-9)
+    assert result.source == "learned"
+    assert policy.model.provenance["validation"]["fast"]["feasible"] == 1
+
+
+def test_version_1_with_a_catalogue_still_solves():
+    # Two of three stalls may open, and they sell 1, 2 and 3 units.
+    result = coco_ros.load(RELEASED / "v1-catalogue.coco").solve(prices=[5, 1, 1])
+    assert (result.status, result.source) == ("optimal", "catalogue")
+    assert result["open"].tolist() == [0, 2]
+    assert result.cost == pytest.approx(8)
+
+
+@pytest.mark.parametrize("name", shipped_models())
+def test_a_shipped_model_is_small_and_survives_a_round_trip(name, tmp_path):
+    path = find_model(name)
+    assert path.stat().st_size < 2_000_000
+    save_model(read_model(path), tmp_path / "copy.coco")
+    header, arrays = read_archive(path, FORMAT, VERSION)
+    copied_header, copied_arrays = read_archive(tmp_path / "copy.coco", FORMAT, VERSION)
+    assert copied_header == header
+    np.testing.assert_equal(copied_arrays, arrays)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (CHOICES.read_bytes()[:-200], "truncated"),
+        (b"", "truncated"),
+        (b'{"x0": [0, 0]}', "not a coco_ros model"),
+        (pickle.dumps({}), "not a coco_ros model"),
+    ],
+    ids=["cut", "empty", "json", "pickle"],
+)
+def test_a_wrong_file_is_named(tmp_path, content, cause):
+    (tmp_path / "bad.coco").write_bytes(content)
+    with pytest.raises(coco_ros.CocoError, match=f"bad.coco.*{cause}"):
+        coco_ros.load(tmp_path / "bad.coco")
+
+
+def test_a_newer_file_asks_for_an_upgrade(tmp_path):
+    write_archive(tmp_path / "new.coco", FORMAT, VERSION + 1, {}, {})
+    with pytest.raises(coco_ros.CocoError, match=r"newer.*upgrade"):
+        coco_ros.load(tmp_path / "new.coco")
+
+
+@pytest.mark.parametrize(
+    "name", ["terms_row", "terms_variable", "terms_parameter", "owners", "strategies", "kinds"]
+)
+def test_an_index_out_of_range_never_reaches_the_kernel(tmp_path, name):
+    header, arrays = read_archive(CHOICES, FORMAT, VERSION)
+    arrays[name].flat[0] = 10_000
+    write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
+    with pytest.raises(coco_ros.CocoError, match="damaged"):
+        coco_ros.load(tmp_path / "bad.coco")
