@@ -16,7 +16,7 @@
 
     # Planning
     model: freeflyer
-    replan_period: 0.1
+    replan_period: 0.0
     deadline: 0.003
     goal_tolerance: 0.05
     rest_speed: 0.02

@@ -12,7 +12,6 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-import coco_ros
 from coco_ros.action import FlyTo
 from coco_ros.msg import ObstacleArray
 from coco_ros.nodes import freeflyer_messages as messages
@@ -28,6 +27,7 @@ from coco_ros.nodes.markers import xyz
 from coco_ros.nodes.shapes import NO_BOXES, cover_map, cover_obstacles, unpack_obstacles
 from coco_ros.nodes.surroundings import Surroundings
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import as_numbers
@@ -58,7 +58,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
         self._body: Body | None = None
         self._unshown: tuple[Header, Body, Command] | None = None
         self._outlined = 0.0
-        self._policy = coco_ros.load(self.settings.model)
+        self._policy = load_recording(self.settings.model, self.settings.record_misses)
         self.retune()
         self._frames = Frames(self, self.settings.frame)
         self._surroundings = Surroundings(self._frames)

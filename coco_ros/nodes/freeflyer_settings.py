@@ -9,7 +9,6 @@ from coco_ros.nodes.control import ControlSettings
 from coco_ros.systems.freeflyer.controller import (
     DEADLINE,
     GOAL_TOLERANCE,
-    REPLAN_PERIOD,
     REST_SPEED,
 )
 from coco_ros.systems.freeflyer.obstacles import as_workspace
@@ -28,9 +27,8 @@ class FreeflyerSettings(ControlSettings):
         GOAL_TOLERANCE, gt=0, description="How near counts as arrived (m)"
     )
     rest_speed: float = Field(REST_SPEED, gt=0, description="How slow counts as arrived (m/s)")
-    replan_period: float = Field(
-        REPLAN_PERIOD, ge=0, description="Seconds between plans; 0 for every state"
-    )
+    # A plan for every state, so that each trajectory starts at the state whose stamp it carries.
+    replan_period: float = Field(0.0, ge=0, description="Seconds between plans; 0 for every state")
     deadline: float = Field(DEADLINE, gt=0, description="Seconds allowed for one solve")
     wrench_frame: Literal["planning", "body"] = Field(
         "planning", description="The frame of cmd_wrench: planning or body"

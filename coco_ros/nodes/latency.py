@@ -76,7 +76,7 @@ def measure(graph: Graph, length: float, count: int, bursts: bool) -> Iterator[I
     """Fly the demo scene, with a new plan for every state, for `count` times `length` seconds."""
     planner, _, stage = describe("freeflyer", "mujoco")
     assert stage is not None and stage.scene is not None
-    parameters = planner.parameters | {"use_sim_time": False, "replan_period": 0}
+    parameters = planner.parameters | {"use_sim_time": False}
     process = graph.start(planner.executable, **parameters)
     delays: list[float] = []
     graph.node.create_subscription(

@@ -1,5 +1,6 @@
 """What the real node does when states, clocks and parameters go wrong, and when it is ended."""
 
+import json
 import math
 import signal
 import time
@@ -13,6 +14,7 @@ from geometry_msgs.msg import Vector3
 from lifecycle_msgs.srv import GetState
 from rcl_interfaces.srv import DescribeParameters
 
+import coco_ros
 from coco_ros.msg import PlanStatus
 from coco_ros.nodes.freeflyer_settings import FreeflyerSettings
 
@@ -113,6 +115,17 @@ def test_a_backlog_is_skipped_for_the_newest_state(flyer):
     assert len({str(wrench.header.stamp) for wrench in flyer.wrenches[answered:]}) < 15
 
 
+def test_a_missed_deadline_brakes_says_so_and_is_recorded(flyer, tmp_path):
+    misses = tmp_path / "misses.jsonl"
+    flyer.restart(deadline=1e-9, record_misses=str(misses))
+    flyer.place(0, 0, 0.15, 0)
+    flyer.send_boxes((0.5, 0.7, -0.2, 0.3))
+    flyer.send_goal(1.2, 0)
+    flyer.fly(lambda: flyer.speed < 0.01 and flyer.said("no plan arrived in time"), seconds=20)
+    case = json.loads(misses.read_text().splitlines()[0])
+    assert coco_ros.load("freeflyer").solve(**case).solved
+
+
 def test_parameters_are_described_checked_and_take_effect(flyer):
     names = list(FreeflyerSettings.model_fields)
     reply = flyer.ros.call(DescribeParameters, "freeflyer_planner/describe_parameters", names=names)
@@ -163,7 +176,7 @@ def test_without_autostart_it_waits_and_deactivation_leaves_zero_force(new_flyer
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_while_solving_leaves_zero_force_and_exit_0(new_flyer, number):
-    flyer = new_flyer(replan_period=0, state_timeout=60, mass=17, workspace=[-1, 40, -1, 1])
+    flyer = new_flyer(state_timeout=60, mass=17, workspace=[-1, 40, -1, 1])
     pushing(flyer)
     for count in range(100):
         flyer.time += 0.001
