@@ -11,7 +11,7 @@ import numpy as np
 
 from coco_ros.offline.catalogue import build_catalogue
 from coco_ros.offline.dataset import DataSet, has_shards, is_dataset, writing
-from coco_ros.offline.labelling import SEARCH, Job, draw_case, make_shard, same_numbers
+from coco_ros.offline.labelling import SEARCH, DrawError, Job, draw_case, make_shard, same_numbers
 from coco_ros.offline.progress import Report
 from coco_ros.offline.recipe import GenerationSettings
 from coco_ros.offline.solvers import make_solver
@@ -54,10 +54,15 @@ def fill_dataset(
             catalogue = build_catalogue(program, partial(_in_order, pool, report))
             base = Model(program, catalogue=catalogue, provenance={"seed": job.seed})
             data = DataSet.create(folder, base)
-        label = partial(make_shard, _pack(job._replace(seed=data.seed), data))
-        _add_recorded(data, recorded, settings.shard_size, partial(pool, label), report)
-        for target in _targets(data, cases, settings):
-            _add_sampled(data, target, settings.shard_size, partial(pool, label), report)
+        job = job._replace(seed=data.seed)
+        label = partial(pool, partial(make_shard, _pack(job, data)))
+        _add_recorded(data, recorded, settings.shard_size, label, report)
+        try:
+            for target in _targets(data, cases, settings):
+                _add_sampled(data, target, settings.shard_size, label, report)
+        except DrawError as error:
+            draw_case(job, error.index)  # fails here too, and names the line
+            raise
     if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
         raise FileError(f"{'; '.join(faults[:3])}{more}; the other lines were added")

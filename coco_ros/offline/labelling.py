@@ -23,6 +23,12 @@ _OUTCOMES = {Status.OPTIMAL: Outcome.OPTIMAL, Status.INFEASIBLE: Outcome.INFEASI
 _kept = threading.local()
 
 
+class DrawError(ProblemError):
+    """The sampler failed on a worker, where its code has lost its file name."""
+
+    index = 0
+
+
 class Job(NamedTuple):
     """All that a worker needs, so that it reads no file."""
 
@@ -67,18 +73,25 @@ class Worker:
         self._labeller = Labeller(job.program)
 
     def draw(self, indices: range) -> Floats:
-        parameters = np.array([draw_case(self._job, index) for index in indices])
-        if not same_numbers(parameters[0], draw_case(self._job, indices[0])):
+        parameters = np.array([self._draw(index) for index in indices])
+        if not same_numbers(parameters[0], self._draw(indices[0])):
             raise ProblemError(
                 "the sampler gave two different cases for one seed; draw from its rng argument "
                 "alone, as in rng.uniform(...) rather than np.random.uniform(...)"
             )
-        for index, theta in zip(indices, parameters, strict=True):
-            try:
-                self._engine.features(theta)
-            except ParameterError as error:
-                raise ProblemError(f"the sampler, in case {index}: {error}") from None
         return parameters
+
+    def _draw(self, index: int) -> Floats:
+        try:
+            theta = draw_case(self._job, index)
+            self._engine.features(theta)  # checks the problem's requirements
+        except ParameterError as error:
+            raise ProblemError(f"the sampler, in case {index}: {error}") from None
+        except ProblemError as error:
+            failure = DrawError(str(error))
+            failure.index = index
+            raise failure from None
+        return theta
 
     def solve(self, parameters: Floats) -> Shard:
         job = self._job

@@ -1,6 +1,6 @@
 """The least move from a start that leaves a box: small enough to check by hand.
 
-detour-v1/ is its data set in format version 1, which every release must open and extend.
+detour-v1/ is its data set in format version 1, which every release must be able to train on.
 """
 
 import cvxpy as cp
