@@ -7,11 +7,11 @@ from std_msgs.msg import Float64MultiArray, Header
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-import coco_ros
 from coco_ros.nodes.base import run
 from coco_ros.nodes.cartpole_messages import JointReader, Joints, scene_markers, trajectory
 from coco_ros.nodes.control import ControlNode, ControlSettings
 from coco_ros.nodes.health import ERROR, OK, WARN
+from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.cartpole.controller import MAX_DELAY, CartpoleController, Command
 from coco_ros.systems.cartpole.physics import Array
 
@@ -63,7 +63,7 @@ class CartpoleNode(ControlNode[CartpoleSettings]):
 
     def configure(self) -> None:
         self._unshown: tuple[Header, Array, Command] | None = None
-        self._policy = coco_ros.load(self.settings.model)
+        self._policy = load_recording(self.settings.model, self.settings.record_misses)
         self.retune()
         self._commands = self.create_publisher(Float64MultiArray, "commands", 10)
         self._trajectory = self.create_publisher(JointTrajectory, "trajectory", 10)

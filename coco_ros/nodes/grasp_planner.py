@@ -10,12 +10,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-import coco_ros
 from coco_ros.nodes.base import CocoNode, run
 from coco_ros.nodes.health import WARN
 from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker, xyz
 from coco_ros.nodes.parameters import NodeSettings
 from coco_ros.runtime.errors import CocoError, ParameterError
+from coco_ros.runtime.recorder import load_recording
 from coco_ros.srv import PlanGrasp
 from coco_ros.systems.grasp.objects import TASK_NAMES, Array, GraspObject
 
@@ -37,7 +37,7 @@ class GraspPlanner(CocoNode[GraspSettings]):
         super().__init__("grasp_planner", GraspSettings)
 
     def configure(self) -> None:
-        self._policy = coco_ros.load(self.settings.model)
+        self._policy = load_recording(self.settings.model, self.settings.record_misses)
         self._object = GraspObject.from_metadata(self._policy.program.metadata)
         self._markers = self.create_publisher(MarkerArray, "markers", _LATCHED)
         self.create_service(PlanGrasp, "plan_grasp", self._serve)

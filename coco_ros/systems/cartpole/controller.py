@@ -33,8 +33,6 @@ class Command:
     """The states expected from when the force acts, one row a STEP."""
     result: Result | None = None
     """This step's solve, if it needed one."""
-    parameters: dict[str, Array] | None = None
-    """What that solve was asked."""
 
 
 class LqrController:
@@ -103,12 +101,11 @@ class CartpoleController:
             return Command(0.0, "fallen")
         if (path := clear_rollout(GAIN, state)) is not None:
             return Command(saturated_force(GAIN, state), "lqr", path[: HORIZON + 1])
-        parameters = {"x0": state, "goal": _UPRIGHT}
         result = self.policy.solve(x0=state, goal=_UPRIGHT, deadline=self._deadline)
         if not result.solved:
-            return Command(saturated_force(GAIN, state), "fallback", None, result, parameters)
+            return Command(saturated_force(GAIN, state), "fallback", None, result)
         force = min(max(float(result["controls"][0, 0]), -FORCE_LIMIT), FORCE_LIMIT)
-        return Command(force, str(result.source), result["states"], result, parameters)
+        return Command(force, str(result.source), result["states"], result)
 
     def _anticipate(self, state: Array, time: float) -> Array:
         """The state once the commands already sent have had their effect."""

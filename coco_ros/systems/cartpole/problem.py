@@ -10,7 +10,7 @@ from coco_ros.runtime.policy import Policy
 from coco_ros.systems.cartpole.contact_mpc import Sampler, contact_mpc
 from coco_ros.systems.cartpole.controller import CartpoleController
 from coco_ros.systems.cartpole.lqr import COST_TO_GO
-from coco_ros.systems.cartpole.physics import Array
+from coco_ros.systems.cartpole.physics import STEP, Array
 from coco_ros.systems.cartpole.runs import random_start
 from coco_ros.systems.cartpole.visits import visits
 
@@ -19,7 +19,7 @@ STATE_BOUNDS = np.array([0.8, 0.5, 3.0, 3.0])
 # the horizon's sight. A heavy weight on the angle keeps the pole away from that point.
 ANGLE_WEIGHT = 1e4
 
-_RUNS = 600
+_RUNS = 1500
 # Noise, delay and a wrong mass take a real robot this far from the nominal loop's states.
 _SPREAD = np.array([0.02, 0.01, 0.05, 0.05])
 
@@ -44,6 +44,7 @@ def _visited() -> Array:
     """From seeded starts, solved by search with no deadline, so the same in every process."""
     unsampled = _problem(lambda rng: {"x0": random_start(rng), "goal": np.zeros(4)})
     controller = CartpoleController(Policy(Model(unsampled.compile())), deadline=None)
+    controller.period = STEP  # Closer steps would only repeat each other.
     rng = np.random.default_rng(0)
     steps = (step for _ in range(_RUNS) for step in visits(controller, random_start(rng)))
     return np.array(
