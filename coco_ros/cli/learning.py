@@ -10,7 +10,7 @@ import typer
 
 import coco_ros
 from coco_ros.cli.info import print_rows, rows_of_data, rows_of_learning
-from coco_ros.cli.solve import ProblemFile, features_in
+from coco_ros.cli.solve import ProblemFile
 from coco_ros.runtime.errors import ParameterError
 
 if TYPE_CHECKING:
@@ -92,17 +92,15 @@ def train(
 ) -> None:
     """Train a model on a data set, and report how it does on held-out cases."""
     run = coco_ros.train
-    from coco_ros.offline.dataset import DataSet, is_dataset
+    from coco_ros.offline.dataset import is_dataset
 
     named = _is_file(data) or (Path(data).name == data and not is_dataset(Path(data)))
     folder = _default_folder(data) if named else Path(data)
-    if _is_file(data) and DataSet.open(folder).base.program.custom_features:
-        problem = problem or Path(data)
     target = out or _OUT / f"{folder.resolve().name}.coco"
     policy = run(
         folder,
         target,
-        features=features_in(problem),
+        problem=problem or (data if _is_file(data) else None),
         config=config,
         steps=steps,
         hidden=None if hidden is None else re.findall(r"[^,\s]+", hidden),

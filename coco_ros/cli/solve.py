@@ -67,14 +67,13 @@ def features_in(path: Path | None) -> FeatureFunction | None:
     if path is None:
         return None
     coco_ros.Problem  # noqa: B018 (explains a missing CVXPY)
-    from coco_ros.offline.problem_file import read_problem
-    from coco_ros.offline.user_code import user_code
+    from coco_ros.offline.problem_file import feature_function, read_problem
 
     with redirect_stdout(sys.stderr):  # what the file prints is no result
-        features = read_problem(path).features
-    if not callable(features):
+        features = feature_function(read_problem(path))
+    if features is None:
         raise ProblemError(f"{path} has no feature function; leave out --problem")
-    return user_code("the feature function")(features)
+    return features
 
 
 def _as_record(result: Result) -> dict[str, Any]:

@@ -5,18 +5,19 @@ import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from coco_ros.offline.labels import Labels, join_labels
-from coco_ros.offline.shards import Outcome, Shard, read_shard, write_shard
+from coco_ros.offline.shards import Outcome, Shard, read_shard, same_numbers, write_shard
 from coco_ros.offline.strategies import unseen_chance
-from coco_ros.runtime.errors import FileError
+from coco_ros.runtime.errors import FileError, ProblemError
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.model_file import read_model, save_model
+from coco_ros.runtime.program import Floats, Kind, Program
 
 BASE = "base.coco"
 
@@ -29,6 +30,16 @@ def is_dataset(folder: Path) -> bool:
 
 def has_shards(folder: Path) -> bool:
     return any(folder.glob("[!.]*.shard"))
+
+
+def _essentials(program: Program) -> tuple[list[Any], Floats]:
+    """The structure and the numbers that labels depend on: all but names, features and outputs."""
+    kept = program.kinds <= Kind.REQUIRE
+    row, variable, parameter, value = (column[kept[program.terms.row]] for column in program.terms)
+    arrays = [np.cumsum(kept)[row], variable, parameter, program.kinds[kept], program.owners[kept]]
+    arrays += [program.choice_starts, program.booleans]
+    sizes = [list(program.parameters.items()), program.group_count, program.maximise]
+    return [*sizes, *(array.tolist() for array in arrays)], value
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +70,21 @@ class DataSet:
     @property
     def seed(self) -> int:
         return int(self.base.provenance["seed"])
+
+    def restated(self, program: Program) -> Model:
+        """The base with this program. Raises ProblemError unless the labels hold for it too."""
+        (structure, numbers), (new_structure, new_numbers) = map(
+            _essentials, (self.base.program, program)
+        )
+        if structure != new_structure or not same_numbers(numbers, new_numbers):
+            raise self.refusal("the problem")
+        return replace(self.base, program=program)
+
+    def refusal(self, what: str) -> ProblemError:
+        return ProblemError(
+            f"{what} has changed since {self.folder} was made; that is left as it is, so generate "
+            "into another folder, or delete it first"
+        )
 
     def sampled(self) -> list[tuple[range, Path]]:
         """The shards of sampled cases, in order, each with the indices of its cases."""

@@ -1,7 +1,6 @@
 """Fill a data set: the first half of the paper's Algorithm 1."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,16 @@ import numpy as np
 
 from coco_ros.offline.catalogue import build_catalogue
 from coco_ros.offline.dataset import DataSet, has_shards, is_dataset, writing
-from coco_ros.offline.labelling import SEARCH, DrawError, Job, draw_case, make_shard, same_numbers
+from coco_ros.offline.labelling import SEARCH, DrawError, Job, draw_case, make_shard
 from coco_ros.offline.progress import Report
 from coco_ros.offline.recipe import GenerationSettings
+from coco_ros.offline.shards import same_numbers
 from coco_ros.offline.solvers import make_solver
 from coco_ros.offline.user_code import user_code
 from coco_ros.offline.workers import Pool, open_pool
 from coco_ros.runtime.cases import parse_case
 from coco_ros.runtime.engine import Engine
-from coco_ros.runtime.errors import CocoError, FileError, ProblemError
+from coco_ros.runtime.errors import CocoError, FileError
 from coco_ros.runtime.files import numbered_lines
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats, Program
@@ -28,7 +28,6 @@ DEFAULT_CASES = 20_000
 DEFAULT_CAP = 1_000_000  # when sampling until unseen strategies are rare
 
 _FIRST_LOOK = 1000
-_KEPT = "nothing was changed, so choose another folder or delete this one"
 
 
 def fill_dataset(
@@ -71,40 +70,18 @@ def fill_dataset(
 
 def _resume(folder: Path, job: Job, seed: int | None, check_sampler: bool) -> DataSet | None:
     """The data set to add to, if there is one. Raises ProblemError if its cases are not ours."""
-    if not is_dataset(folder):
+    if not (is_dataset(folder) and has_shards(folder)):
         return None
     data = DataSet.open(folder)
-    same_problem = _same_program(data.base.program, job.program)
-    if not has_shards(folder):
-        base = replace(data.base, program=job.program, provenance={"seed": job.seed})
-        return DataSet.create(folder, base) if same_problem else None
-    if not same_problem:
-        raise ProblemError(f"the problem has changed since {folder} was made; {_KEPT}")
+    base = data.restated(job.program)
     if seed not in (None, data.seed):
-        raise ProblemError(f"{folder} was made with seed {data.seed}, not {seed}; {_KEPT}")
+        raise data.refusal(f"the seed (it was {data.seed})")
     if check_sampler and (sampled := data.sampled()):
         indices, path = sampled[0]
         for index, stored in zip(indices[:20], data.read(path).parameters, strict=False):
             if not same_numbers(draw_case(job._replace(seed=data.seed), index), stored):
-                raise ProblemError(f"the sampler has changed since {folder} was made; {_KEPT}")
-    return data
-
-
-def _same_program(first: Program, second: Program) -> bool:
-    """Whether they state the same mathematics; the names that CVXPY invents may differ."""
-
-    def exact_parts(program: Program) -> list[Any]:
-        arrays = (*program.terms[:3], program.kinds, program.owners, program.choice_starts)
-        return [
-            *(array.tolist() for array in (*arrays, program.booleans)),
-            list(program.parameters.items()),
-            (program.maximise, program.group_count, program.neighbours, program.feature_clip),
-            program.custom_features,
-        ]
-
-    return exact_parts(first) == exact_parts(second) and same_numbers(
-        first.terms.value, second.terms.value
-    )
+                raise data.refusal("the sampler")
+    return DataSet.create(folder, base)
 
 
 def _pack(job: Job, data: DataSet) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coco_ros.offline.labels import Labeller, Labels
-from coco_ros.offline.shards import Outcome, Shard
+from coco_ros.offline.shards import Outcome, Shard, same_numbers
 from coco_ros.offline.solvers import make_solver
 from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.engine import Engine
@@ -56,11 +56,6 @@ def draw_case(job: Job, index: int) -> Floats:
         return job.program.pack(
             {key if isinstance(key, str) else key.name(): value for key, value in case.items()}
         )
-
-
-def same_numbers(first: Floats, second: Floats) -> bool:
-    """Equal but for the rounding in which machines differ."""
-    return first.shape == second.shape and np.allclose(first, second, rtol=1e-7, atol=1e-10)
 
 
 class Worker:

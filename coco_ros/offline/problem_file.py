@@ -15,6 +15,7 @@ import numpy as np
 
 from coco_ros.modeling.problem import Problem, Sampler
 from coco_ros.offline.user_code import user_code
+from coco_ros.runtime.engine import FeatureFunction
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.files import MAX_DOCUMENT_BYTES, read_text
 
@@ -36,6 +37,12 @@ def as_problem(stated: Any, sampler: Sampler | None = None) -> Problem:
         )
     problem: Problem = stated
     return replace(problem, sampler=sampler) if sampler else problem
+
+
+def feature_function(problem: Problem) -> FeatureFunction | None:
+    """The problem's own, if it has one, made to fail with a ProblemError that names the line."""
+    features = problem.features
+    return user_code("the feature function")(features) if callable(features) else None
 
 
 def read_problem(path: str | Path) -> Problem:

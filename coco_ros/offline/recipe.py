@@ -30,8 +30,8 @@ class GenerationSettings(BaseModel):
 class Recipe(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    generate: GenerationSettings = GenerationSettings()
-    train: TrainingSettings = TrainingSettings()
+    generate: GenerationSettings = GenerationSettings.model_validate({})
+    train: TrainingSettings = TrainingSettings.model_validate({})
 
 
 def read_recipe(path: str | Path | None, step: str, options: Mapping[str, Any]) -> Recipe:

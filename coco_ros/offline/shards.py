@@ -32,6 +32,11 @@ class Shard(NamedTuple):
     solver: str
 
 
+def same_numbers(first: Floats, second: Floats) -> bool:
+    """Equal but for the rounding in which machines differ."""
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-7, atol=1e-10)
+
+
 def write_shard(path: Path, shard: Shard) -> None:
     arrays = shard.labels._asdict() | {"parameters": shard.parameters, "outcomes": shard.outcomes}
     # Most choices have few alternatives, and a large data set must fit in memory to be trained on.

@@ -35,7 +35,8 @@ def _spread(
     items: Iterable[Any],
 ) -> Iterator[tuple[Any, Any]]:
     """Keep two items a worker in flight, so that memory does not grow with their number."""
-    waiting, running = iter(items), {}
+    waiting = iter(items)
+    running: dict[Any, Any] = {}
     while True:
         for item in islice(waiting, max(0, 2 * max(1, capacity()) - len(running))):
             running[executor.submit(function, item)] = item

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
+from zipfile import is_zipfile
 
 from coco_ros.modeling.problem import Problem, Sampler
 from coco_ros.offline.dataset import DataSet
 from coco_ros.offline.generation import fill_dataset
-from coco_ros.offline.problem_file import as_problem
+from coco_ros.offline.problem_file import as_problem, feature_function
 from coco_ros.offline.progress import show_progress
 from coco_ros.offline.recipe import read_recipe
 from coco_ros.offline.training import train_model
 from coco_ros.offline.user_code import user_code
-from coco_ros.runtime.engine import FeatureFunction
 from coco_ros.runtime.errors import FileError, ProblemError
-from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.model_file import save_model
 from coco_ros.runtime.policy import Policy
 from coco_ros.runtime.program import Program
@@ -60,32 +60,48 @@ def train(
     folder: str | Path,
     out: str | Path,
     *,
-    features: FeatureFunction | None = None,
+    problem: Any = None,
     config: str | Path | None = None,
     progress: bool = True,
     **settings: Any,
 ) -> Policy:
     """Train on the data set in `folder`, write the model file `out`, and return it loaded.
 
-    features: the problem's feature function, if it has one.
+    problem: as for `generate`. Its features and outputs replace those in the data set. It is
+        needed only if it has a feature function.
     settings: those of a recipe's `train` part, which override the recipe in `config`.
     """
     chosen = read_recipe(config, "train", settings).train
     data, target = DataSet.open(folder), Path(out).expanduser()
-    if data.base.program.custom_features and features is None:
+    base, features = data.base, None
+    if problem is not None:
+        stated = as_problem(problem)
+        base, features = data.restated(_compile(stated)), feature_function(stated)
+    if base.program.custom_features and features is None:
         raise ProblemError(
-            f"{data.base.program.name} has features of your own; pass that function as "
-            "features=, or its file as --problem"
+            f"{base.program.name} has a feature function; give the problem again, as --problem "
+            "or problem="
         )
-    if target.is_dir() or target.parent.resolve() == data.folder.resolve():
-        raise FileError(f"cannot write the model to {target}; name a file outside the data set")
-    base = replace(data.base, provenance={"data": data.summary()})
-    # Opened first, so that a bad path is refused before the training rather than after.
-    with atomic_path(target) as draft, show_progress(progress) as report:
-        draft.touch()
+    _check_target(target, data)
+    base = replace(base, provenance={"data": data.summary()})
+    with show_progress(progress) as report:
         model = train_model(base, data.labels(), chosen, features, partial(report, "training"))
-        save_model(model, draft)
+    save_model(model, target)
     return Policy(model, features)
+
+
+def _check_target(target: Path, data: DataSet) -> None:
+    """Refuse a bad path before the training rather than after."""
+    try:
+        if target.parent.resolve() == data.folder.resolve():
+            raise FileError(f"cannot write {target}; name a file outside the data set")
+        holds_data = target.is_file() and target.stat().st_size > 0
+        if target.is_dir() or (holds_data and target.suffix != ".coco" and not is_zipfile(target)):
+            raise FileError(f"{target} exists and is no model; name a file for the model")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        raise FileError(f"cannot write {target}: {error.strerror}; choose another path") from None
 
 
 def _compile(problem: Problem) -> Program:

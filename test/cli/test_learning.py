@@ -79,6 +79,8 @@ def test_a_grasp_object_is_labelled_from_its_catalogue(run_coco):
         (["train", "absent"], "no data set in out/data/absent"),
         (["train", VERSION_1, "--hidden", "wide"], "hidden"),
         (["train", VERSION_1, "--out", "."], "name a file"),
+        (["train", VERSION_1, "--out", "typo.yaml"], "exists and is no model"),
+        (["train", VERSION_1, "--problem", ROOT / "examples/footsteps.py"], "problem has changed"),
         (["train", VERSION_1, "--out", "typo.yaml/model.coco"], "cannot write"),
         (["info", "typo.yaml"], "not a coco_ros model"),
         (["info", "."], "no data set"),

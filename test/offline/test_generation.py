@@ -24,7 +24,9 @@ def detour():
 
 
 def contents(folder):
-    return {path.name: (path.stat().st_ino, path.read_bytes()) for path in folder.glob("[!.]*")}
+    return {
+        path.name: (path.stat().st_ino, path.read_bytes()) for path in folder.glob("[!.]*.shard")
+    }
 
 
 def cases_in(folder):
@@ -79,7 +81,7 @@ def test_resuming_fills_the_gaps_and_rewrites_nothing(detour, tmp_path):
 @pytest.mark.parametrize("change", ["problem", "sampler", "seed"])
 def test_a_change_is_refused_and_nothing_is_lost(detour, tmp_path, change):
     generate(detour, tmp_path, cases=10, seed=1)
-    before = contents(tmp_path)
+    before, base = contents(tmp_path), (tmp_path / "base.coco").read_bytes()
     changed = {
         "problem": replace(detour, objective=2 * detour.objective),
         "sampler": replace(detour, sampler=lambda rng: detour.sampler(rng) | {"limit": 2}),
@@ -87,6 +89,17 @@ def test_a_change_is_refused_and_nothing_is_lost(detour, tmp_path, change):
     }[change]
     with pytest.raises(coco_ros.CocoError, match=change):
         generate(changed, tmp_path, cases=20, seed=2 if change == "seed" else 1)
+    assert contents(tmp_path) == before and (tmp_path / "base.coco").read_bytes() == base
+
+
+def test_new_features_and_outputs_need_no_new_labels(detour, tmp_path):
+    generate(detour, tmp_path, cases=10)
+    before = contents(tmp_path)
+    (point,), (start,) = detour.objective.variables(), detour.objective.parameters()
+    features = coco_ros.Features(shared=start)
+    generate(replace(detour, features=features, outputs={"x": point[0]}), tmp_path, cases=10)
+    program = DataSet.open(tmp_path).base.program
+    assert (program.feature_count, list(program.outputs)) == (2, ["x"])
     assert contents(tmp_path) == before
 
 

@@ -1,0 +1,40 @@
+"""Every Python sample in the manual runs. A page's samples share their names, in order."""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+import coco_ros
+
+ROOT = Path(__file__).parents[1]
+
+
+def samples(page):
+    """Each sample, padded so that a traceback gives its line on the page."""
+    text = page.read_text()
+    for match in re.finditer(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        yield "\n" * text.count("\n", 0, match.start(1)) + match[1]
+
+
+PAGES = [page for page in [*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")] if any(samples(page))]
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_the_samples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for folder in ("config", "examples", "resource"):
+        Path(folder).symlink_to(ROOT / folder)
+    names, saved = {"__name__": "__main__"}, []
+    for sample in samples(page):
+        exec(compile(sample, page, "exec"), names)
+        # The reader saves a sample that starts with its file name, and trains it by command.
+        if heading := re.match(r"\s*# (\w+)\.py\n", sample):
+            saved.append(name := heading[1])
+            Path(f"{name}.py").write_text(sample)
+            coco_ros.generate(f"{name}.py", f"out/data/{name}", cases=200, workers=1)
+            coco_ros.train(f"out/data/{name}", f"out/{name}.coco", steps=100)
+    for name in saved:
+        sys.modules.pop(name, None)
