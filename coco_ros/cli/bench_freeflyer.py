@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -13,6 +14,9 @@ def freeflyer_replans(
     ] = None,
     runs: Annotated[int, typer.Option(min=1, help="Fly at most this many scenes.")] = 200,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the random scenes.")] = 1,
+    thrust: Annotated[
+        float | None, typer.Option(help="Replaces the scenes' (N). Weak robots plan harder.")
+    ] = None,
     model: Annotated[str, typer.Option(help="A shipped model's name, or a file.")] = "freeflyer",
 ) -> None:
     """Time the free-flyer's replans, and compare its plans with and without the classifier."""
@@ -29,6 +33,8 @@ def freeflyer_replans(
 
     rng = np.random.default_rng(seed)
     scenes = read_scenes(file)[:runs] if file else [random_scene(rng) for _ in range(runs)]
+    if thrust is not None:
+        scenes = [replace(scene, robot=replace(scene.robot, thrust=thrust)) for scene in scenes]
     learned = coco_ros.load(model)
     search = Policy(Model(learned.program))
 
