@@ -27,7 +27,7 @@ class Run(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     start: tuple[_Position, _Angle, _Rate, _Rate]
-    duration: float = Field(10.0, gt=0, le=3600)
+    duration: float = Field(default=10.0, gt=0, le=3600)
     name: str = ""
 
 

@@ -39,7 +39,7 @@ def plot_grasp(
         _draw_task(axes, obj, held, pushes[task], task)
         wrench = np.concatenate([pushes[task], np.cross(held, pushes[task])], axis=1).sum(axis=0)
         reach = wrench @ TASK_WRENCHES[task]
-        axes.set_title(f"{TASK_NAMES[task]}: weight {shares[task]:.2g}, reach {reach:.3g}")
+        axes.set_title(f"{TASK_NAMES[task]}: weight {shares[task]:.2g}, reach {reach:.3g}", y=0.95)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=100)

@@ -1,11 +1,15 @@
 """Task-oriented grasping: the contacts that best resist a weighted set of wrenches (MISOCP)."""
 
+from math import comb
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
 from coco_ros.modeling.problem import Indices, Problem
+from coco_ros.offline.catalogue import MAX_ASSIGNMENTS
+from coco_ros.runtime.errors import ProblemError
 from coco_ros.systems.grasp.objects import TASK_WRENCHES, GraspObject, cylinder
 
 
@@ -18,10 +22,11 @@ def build(obj: GraspObject | None = None) -> Problem:
     """The problem for `obj`; without one, `grasp-paper` on the paper's cylinder.
 
     A task's reach is the largest multiple of its wrench that the chosen contacts can apply, with
-    each normal force at most 1.
+    each normal force at most 1. Raises ProblemError if there are too many grasps to list.
     """
     name = "grasp-paper" if obj is None else "grasp"
     obj = obj or cylinder()
+    _check_size(len(obj.points), obj.fingers)
     count, axes = len(obj.points), obj.contact_frames()
     unit_wrenches = np.concatenate([axes, np.cross(obj.points[:, None], axes)], axis=2)
 
@@ -48,3 +53,15 @@ def build(obj: GraspObject | None = None) -> Problem:
         metadata=obj.to_metadata(),
         name=name,
     )
+
+
+def _check_size(points: int, fingers: int) -> None:
+    """Past the catalogue's limit each case needs a search, which is too slow to label with."""
+    most = points
+    while sum(comb(most, used) for used in range(fingers + 1)) > MAX_ASSIGNMENTS:
+        most -= 1
+    if most < points:
+        raise ProblemError(
+            f"{points} points and {fingers} fingers make over {MAX_ASSIGNMENTS:,} grasps;"
+            f" keep at most {most} points, or use fewer fingers"
+        )
