@@ -33,8 +33,13 @@ _TRAINED = {
 _WITH_CATALOGUE = ("uncached", "no-catalogue", "most-common", "random")
 METHODS = (*MODES, "search", "uncached", "no-catalogue", *PEERS, "paper", *_TRAINED, "random")
 
-# The options to choose from by measurement. SCIP and Mosek get each case's tightest big-M values.
-_OPTIONS = {"gurobi": ("presolve", "fixed_big_m"), "daqp": ("fixed_big_m",)}
+# The options to choose from by measurement.
+_OPTIONS = {"gurobi": ("presolve", "fixed_big_m"), "daqp": ("fixed_big_m",), "scip": ("lean",)}
+_WORDS = {
+    "presolve": ("presolve off", "presolve on"),
+    "fixed_big_m": ("per-case big-M", "fixed big-M"),
+    "lean": ("default settings", "no cuts and fast heuristics"),
+}
 
 
 class Budget(NamedTuple):
@@ -45,8 +50,8 @@ class Budget(NamedTuple):
     training_steps: int
     setup_cases: int
     seconds: float
-    peer_seconds: float  # for an exact solver with options, which are the quick ones
-    lone_peer_seconds: float  # for another, where none of those can run
+    peer_seconds: float  # for our modes, Gurobi and DAQP
+    lone_peer_seconds: float  # for a slower solver, where no other can run
     case_seconds: float
 
 
@@ -54,7 +59,7 @@ QUICK = Budget(
     200, 2000, 1000, 15, seconds=1.5, peer_seconds=5, lone_peer_seconds=10, case_seconds=20
 )
 FULL = Budget(
-    1000, 20_000, 8000, 60, seconds=8, peer_seconds=35, lone_peer_seconds=90, case_seconds=40
+    1000, 20_000, 8000, 60, seconds=8, peer_seconds=35, lone_peer_seconds=75, case_seconds=40
 )
 
 
@@ -89,7 +94,7 @@ class Comparison:
             self.trials[name] = run_trial(method, self.cases, sign, self._seconds(name))
 
     def _seconds(self, name: str) -> float:
-        if name in _OPTIONS or name in MODES:
+        if name in (*MODES, "gurobi", "daqp"):
             return self.budget.peer_seconds
         alone = name in PEERS and not any(peer in self.trials for peer in PEERS)
         return self.budget.lone_peer_seconds if alone else self.budget.seconds
@@ -131,7 +136,8 @@ class Comparison:
         solvers = {}
         for values in itertools.product((True, False), repeat=len(_OPTIONS[name])):
             options = dict(zip(_OPTIONS[name], values, strict=True))
-            solvers[_describe(options)] = make_solver(name, self.model, **options)
+            label = ", ".join(_WORDS[option][value] for option, value in options.items())
+            solvers[label] = make_solver(name, self.model, **options)
         draws = self.cases.parameters[: self.budget.setup_cases]
         if self.sampler is not None:
             draws = draw_labels(self.model, self.sampler, self.budget.setup_cases).parameters
@@ -140,21 +146,14 @@ class Comparison:
             for theta in draws:  # lets fixed big-M values grow before the clock runs
                 solver.formulation.at(theta)
         # Case by case, so that a change in the machine's load falls on all set-ups alike.
-        times, end = [], time.monotonic() + self.budget.peer_seconds
+        limit = min(self._seconds(name), self.budget.peer_seconds)
+        times, end = [], time.monotonic() + limit
         for theta in draws:
-            limit = self.budget.seconds
             times.append([solver.solve(theta, limit).seconds for solver in solvers.values()])
             if time.monotonic() > end:
                 break
         medians = self.setups[name] = dict(zip(solvers, np.median(times, axis=0), strict=True))
         return solvers[min(medians, key=medians.__getitem__)]
-
-
-def _describe(options: dict[str, bool]) -> str:
-    big_m = "fixed big-M" if options["fixed_big_m"] else "per-case big-M"
-    if "presolve" not in options:
-        return big_m
-    return f"presolve {'on' if options['presolve'] else 'off'}, {big_m}"
 
 
 def _of_policy(policy: Policy, mode: str, deadline: float) -> Method:

@@ -18,8 +18,8 @@ _LICENCE_ERRORS = range(1000, 1030)
 
 
 class MosekSolver(BigMSolver):
-    def __init__(self, model: Model, fixed_big_m: bool = False) -> None:
-        super().__init__(model, fixed_big_m)
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
         try:
             self._solve(self.formulation.example(), 0.0)  # the licence is checked on solving
         except mosek.Error as error:

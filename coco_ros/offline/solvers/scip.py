@@ -10,10 +10,17 @@ from pyscipopt import quicksum
 
 from coco_ros.offline.solvers.base import RELATIVE_GAP, Answer, BigMSolver
 from coco_ros.offline.solvers.formulation import Instance
+from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import NONE, Floats, Ints
 
 
 class ScipSolver(BigMSolver):
+    """`lean` drops cutting planes and slow heuristics, which seldom pay on problems this small."""
+
+    def __init__(self, model: Model, lean: bool = True) -> None:
+        super().__init__(model)
+        self._lean = lean
+
     def _build(self, model: Any, instance: Instance) -> list[Any]:
         formulation, (hessian, gradient, constant) = self.formulation, instance.cost
         types = np.full(formulation.size, "C")
@@ -47,6 +54,9 @@ class ScipSolver(BigMSolver):
         model = pyscipopt.Model()
         model.hideOutput()
         model.setParams({"limits/gap": RELATIVE_GAP, "limits/time": min(seconds, model.infinity())})
+        if self._lean:
+            model.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
         y = self._build(model, instance)
         started = time.perf_counter()
         model.optimize()

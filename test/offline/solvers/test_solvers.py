@@ -99,9 +99,7 @@ def test_a_reused_solver_agrees_with_enumeration(name, statement):
     assert_solves(solver_for(name, model), cases)
 
 
-@pytest.mark.parametrize(
-    ("name", "setup"), [("daqp", {}), ("scip", {}), ("gurobi", {"presolve": False})]
-)
+@pytest.mark.parametrize(("name", "setup"), [("daqp", {}), ("gurobi", {"presolve": False})])
 def test_fixed_big_m_values_grow_to_stay_valid(name, setup):
     model, cases = enumerated(switched_plant)
     assert_solves(solver_for(name, model, fixed_big_m=True, **setup), cases[::-1] + cases)
@@ -114,7 +112,13 @@ def test_fixed_big_m_values_grow_to_stay_valid(name, setup):
 def test_known_optima_and_infeasible_cases_are_found(name, problem):
     model, (parameters, optima) = shipped(problem)
     picked = [*np.flatnonzero(np.isfinite(optima))[:3], np.flatnonzero(np.isnan(optima))[0]]
-    assert_solves(solver_for(name, model), zip(parameters[picked], optima[picked], strict=True))
+    cases = zip(parameters[picked], optima[picked], strict=True)
+    assert_solves(solver_for(name, model), cases)
+
+
+def test_scip_also_solves_with_its_default_settings():
+    model, cases = enumerated(discs)
+    assert_solves(solver_for("scip", model, lean=False), cases)
 
 
 @pytest.mark.parametrize("name", SOLVERS)
