@@ -1,8 +1,8 @@
 """Drive the kernel on parameter vectors, with Clarabel to fall back on. Not thread-safe."""
 
 import math
-import time
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.general import solve_convex
 from coco_ros.runtime.kernel import active_set, machine
-from coco_ros.runtime.kernel.clock import CLOCK
 from coco_ros.runtime.kernel.entry import entry
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats, Ints, Kind, as_numbers
@@ -44,7 +43,7 @@ class Engine:
         self._run(self._machine, machine.PREPARE, 0.0)
 
     def run(self, request: int, started: float, deadline: float) -> Result:
-        """Solve at `theta`. Both times are readings of the kernel's clock."""
+        """Solve at `theta`. Both times are readings of `time.monotonic`."""
         if self._features is not None:
             self._compute_features(self._features)
         reply = self._run(self._machine, request, deadline)
@@ -54,16 +53,16 @@ class Engine:
             if reply == machine.NEEDS_SOLVER:
                 self._answer(deadline)
             reply = self._run(self._machine, machine.RESUME, deadline)
-        return Result(self._outputs, self._report.copy(), time.clock_gettime(CLOCK) - started)
+        return Result(self._outputs, self._report.copy(), monotonic() - started)
 
     def solve(self, theta: Floats, mode: str = "exact", seconds: float = math.inf) -> Result:
-        started = time.clock_gettime(CLOCK)
+        started = monotonic()
         self.theta[:] = theta
         return self.run(MODES[mode], started, started + seconds)
 
     def solve_fixed(self, theta: Floats, assignment: Ints) -> Result:
         """Solve with one alternative for each choice. The status speaks of that problem alone."""
-        started = time.clock_gettime(CLOCK)
+        started = monotonic()
         if np.any((assignment < 0) | (assignment >= np.diff(self.program.choice_starts))):
             raise ParameterError("an assignment must name one alternative of every choice")
         self.theta[:] = theta
@@ -96,7 +95,7 @@ class Engine:
 
     def _answer(self, deadline: float) -> None:
         """Solve the kernel's current node with Clarabel, if there is time for that."""
-        state, started = self._machine, time.clock_gettime(CLOCK)
+        state, started = self._machine, monotonic()
         state.answered, state.answer = 1, active_set.TROUBLE
         spare = deadline - started - 1.5 * self._general_seconds
         if spare <= 0:
@@ -105,7 +104,7 @@ class Engine:
         x, bound = solve_convex(
             self.program, rows, state.layout.assigned, spare + 0.5 * self._general_seconds
         )
-        seconds = time.clock_gettime(CLOCK) - started
+        seconds = monotonic() - started
         self._general_seconds += 0.25 * (seconds - self._general_seconds)
         if x is not None:
             state.trial[: len(x)] = x

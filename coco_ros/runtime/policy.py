@@ -2,16 +2,15 @@
 
 import math
 import threading
-import time
 from numbers import Real
 from pathlib import Path
+from time import monotonic
 from typing import Any
-
-import numpy as np
 
 from coco_ros.runtime.engine import MODES, Engine, FeatureFunction
 from coco_ros.runtime.errors import FileError, ParameterError
-from coco_ros.runtime.kernel.clock import CLOCK
+from coco_ros.runtime.kernel.entry import intake_entry
+from coco_ros.runtime.kernel.intake import build_intake
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.model_file import read_model
 from coco_ros.runtime.resources import resource_path
@@ -25,7 +24,8 @@ class Policy:
         self.model = model
         self.program = model.program
         self._engine = Engine(model, features)
-        self._slots = [(name, view, view.shape) for name, view in self._engine.views.items()]
+        self._intake = build_intake(self.program, self._engine.theta)
+        self._take = intake_entry()
         self._lock = threading.Lock()
 
     @property
@@ -40,31 +40,21 @@ class Policy:
 
         Raises ParameterError for a bad parameter, mode or deadline. Infeasibility is a result.
         """
-        started = time.clock_gettime(CLOCK)
+        started = monotonic()
         try:
             request = MODES[mode]
         except (KeyError, TypeError):
             raise ParameterError(f"unknown mode {mode!r}; choose from {', '.join(MODES)}") from None
         if deadline is None:
-            deadline = math.inf
-        elif not (isinstance(deadline, (float, Real)) and deadline >= 0):
+            end = math.inf
+        elif isinstance(deadline, (float, Real)) and deadline >= 0:
+            end = started + float(deadline)
+        else:
             raise ParameterError(f"deadline must be zero or more seconds, not {deadline!r}")
         with self._lock:
-            if not self._copy_in(parameters):
+            if not self._take(self._intake, id(parameters)):
                 self._engine.theta[:] = self.program.pack(parameters)
-            return self._engine.run(request, started, started + float(deadline))
-
-    def _copy_in(self, parameters: dict[str, Any]) -> bool:
-        """The quick way in for well-formed parameters; `Program.pack` explains the others."""
-        try:
-            for name, view, shape in self._slots:
-                value = np.asarray(parameters[name])
-                if value.shape != shape or value.dtype.kind not in "fiu":
-                    return False
-                view[...] = value
-        except (KeyError, TypeError, ValueError):
-            return False
-        return len(parameters) == len(self._slots)
+            return self._engine.run(request, started, end)
 
 
 def shipped_models() -> list[str]:

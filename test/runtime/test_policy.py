@@ -33,6 +33,10 @@ def test_lists_and_any_kind_of_array_give_one_result(policy):
     expected = policy.solve(**CASE).cost
     arrays = {name: np.asfortranarray(value) for name, value in CASE.items()}
     assert policy.solve(**arrays).cost == expected
+    backwards = {name: np.flip(np.flip(value).copy()) for name, value in CASE.items()}
+    assert policy.solve(**backwards).cost == expected
+    swapped = {name: np.array(value, dtype=">f8") for name, value in CASE.items()}
+    assert policy.solve(**swapped).cost == expected
     singles = {name: np.float32(value) for name, value in CASE.items()}
     assert policy.solve(**singles, deadline=np.float32(60)).cost == pytest.approx(expected)
 
@@ -48,6 +52,9 @@ def test_lists_and_any_kind_of_array_give_one_result(policy):
         ({"goal": [1e200, 0, 0, 0]}, "goal.*finite"),
         ({"goal": ["1", "2", "0", "0"]}, "goal"),
         ({"goal": [1j, 0, 0, 0]}, "goal"),
+        ({"goal": [10**400, 0, 0, 0]}, "goal"),
+        ({"goal": np.zeros((4, 1))}, "goal.*shape"),
+        ({"obstacles": np.zeros((4, 8))}, "obstacles.*shape"),
         ({"goal": None}, "goal"),
         ({"speed": 1}, "unknown parameter 'speed'"),
         ({"obstacles": [*BOXES[:7], [2, 1, 0, 1]]}, "obstacles.*inverted.*entry 7"),
@@ -61,6 +68,21 @@ def test_bad_input_is_named_and_leaves_the_policy_usable(policy, change, named):
     with pytest.raises(coco_ros.CocoError, match=named):
         policy.solve(**CASE | change)
     assert policy.solve(**CASE).solved
+
+
+@pytest.mark.parametrize("far", [1e4, 1e8, 1e12])
+def test_a_badly_scaled_case_is_never_called_infeasible(policy, far):
+    assert policy.solve(**CASE | {"goal": [far, far, 0, 0]}, mode="exact").status != "infeasible"
+
+
+def test_solving_keeps_no_reference_to_its_arguments(policy):
+    case = {"x0": np.array(CASE["x0"]), "goal": (3.25, 2, 0, 0), "obstacles": BOXES}
+    watched = [*case.values(), case["goal"][0], BOXES[0], BOXES[0][0]]
+    before = list(map(sys.getrefcount, watched))
+    policy.solve(**case)
+    with pytest.raises(coco_ros.CocoError):
+        policy.solve(**case | {"obstacles": [*BOXES[:7], [0.7, None, 0, 0]]})
+    assert list(map(sys.getrefcount, watched)) == before
 
 
 def test_a_missing_parameter_is_named(policy):

@@ -24,7 +24,7 @@ from coco_ros.runtime.program import NONE
 SOLVED, INFEASIBLE, CUT_OFF, TROUBLE, OUT_OF_TIME = range(5)
 
 # A unit normal with a smaller square than this outside the active span depends on it.
-_DEPENDENT = 1e-20
+_DEPENDENT = 1e-16
 
 
 class ActiveSet(Struct):

@@ -37,8 +37,8 @@ from coco_ros.runtime.kernel.tangents import Tangents, build_tangents, deepest_c
 from coco_ros.runtime.program import NONE
 
 _CONE_TOLERANCE = 0.5 * TOLERANCE
-# Newton's method starts once every cone's tail is within this factor of its head.
-_NEAR = 1.3
+# Newton's method starts once the worst cone's tail is within this factor of its head.
+_NEAR = 2.0
 # The largest gradient that the lent curvature may leave on a solution.
 _STATIONARY = 1e-10
 
@@ -194,8 +194,8 @@ def descend(convex: Convex, level: int, parent: int) -> None:
 
 
 @inlined
-def _worst_bound(convex: Convex, level: int) -> int:
-    """The form farthest outside its bounds, or NONE."""
+def _worst_bound(convex: Convex, level: int) -> tuple[int, float]:
+    """The form farthest outside its bounds, or NONE; and its distance."""
     values, lower, upper = convex.values[level], convex.lower[level], convex.upper[level]
     inverse_norms = convex.store.inverse_norms[convex.slot]
     found, farthest = NONE, 0.0
@@ -203,15 +203,15 @@ def _worst_bound(convex: Convex, level: int) -> int:
         violation = max(values[form] - upper[form], lower[form] - values[form])
         if violation > SOLVE_TOLERANCE and violation * inverse_norms[form] > farthest:
             found, farthest = form, violation * inverse_norms[form]
-    return found
+    return found, farthest
 
 
 @inlined
-def _worst_cone(convex: Convex, level: int, slack: float) -> int:
-    """The imposed cone that is violated most, beyond `slack` times its radius, or NONE."""
+def _worst_cone(convex: Convex, level: int, slack: float, farthest: float) -> int:
+    """The imposed cone that is farthest away, if that is beyond `slack` and `farthest`; or NONE."""
     layout, values = convex.layout, convex.values[level]
-    found, worst = NONE, _CONE_TOLERANCE
-    fixed = len(layout.fixed_cones)
+    inverse_norms = convex.store.inverse_norms[convex.slot]
+    found, fixed = NONE, len(layout.fixed_cones)
     for i in range(fixed + len(layout.optional_cones)):
         if i < fixed:
             head = layout.fixed_cones[i]
@@ -221,8 +221,12 @@ def _worst_cone(convex: Convex, level: int, slack: float) -> int:
             continue
         radius = row_value(layout, values, head)
         violation = tail_norm(layout, values, head) - radius - slack * abs(radius)
-        if violation > worst:
-            found, worst = int(head), violation
+        if violation > _CONE_TOLERANCE:
+            # Only a guide: the last row stands for the cone.
+            scale = inverse_norms[layout.forms[layout.ends[head] - 1]]
+            distance = violation * (scale if scale < math.inf else 1.0)
+            if distance > farthest:
+                found, farthest = int(head), distance
     return found
 
 
@@ -262,7 +266,9 @@ def _cut_cones(convex: Convex, level: int, head: int, slack: float) -> int:
     norm, radius = tail_norm(layout, values, head), row_value(layout, values, head)
     if cone == NONE and slack == 0.0 and norm < _NEAR * radius:
         if convex.may_predict:
-            predict(tangents, layout, convex.active, level, convex.store.slopes[convex.slot], values)
+            predict(
+                tangents, layout, convex.active, level, convex.store.slopes[convex.slot], values
+            )
             cone = deepest_cut(tangents, layout, values)
         # A plain cut follows each round of predictions, so that the solve always progresses.
         convex.may_predict = cone == NONE
@@ -319,12 +325,12 @@ def solve(convex: Convex, level: int, cutoff: float, slack: float) -> int:
             if convex.costs[level] >= cutoff:
                 return CUT_OFF if convex.costs[level] < math.inf else TROUBLE
         combine(values, convex.origin_values, point, store.slopes[slot], active.size, forms)
-        form = _worst_bound(convex, level)
-        head = _worst_cone(convex, level, slack) if form == NONE else NONE
-        if form != NONE:
-            outcome = _add_bound(convex, level, form)
-        elif head != NONE:
+        form, distance = _worst_bound(convex, level)
+        head = _worst_cone(convex, level, slack, distance)
+        if head != NONE:
             outcome = _cut_cones(convex, level, head, slack)
+        elif form != NONE:
+            outcome = _add_bound(convex, level, form)
         else:
             drift = 0.0 if all_curved else _drift(convex, level)
             if not drift * store.flat_scales[slot] > _STATIONARY:

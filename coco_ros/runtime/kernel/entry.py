@@ -1,14 +1,15 @@
-"""The one compiled function that Python calls, cached on disk."""
+"""The compiled functions that Python calls, cached on disk."""
 
 import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numba
 
 from coco_ros.runtime.kernel.candidates import assign_strategy, forget
+from coco_ros.runtime.kernel.intake import Intake, copy_arguments
 from coco_ros.runtime.kernel.lookup import look_up
 from coco_ros.runtime.kernel.machine import (
     DONE,
@@ -25,8 +26,6 @@ from coco_ros.runtime.kernel.reduction import FIRST_STRATEGY_SLOT, RELAXATION_SL
 from coco_ros.runtime.kernel.rows import release_choices, take_parameters
 from coco_ros.runtime.kernel.struct import JIT_OPTIONS, compiled
 
-Entry = Callable[[Machine, int, float], int]
-
 
 @compiled
 def _prepare(machine: Machine) -> None:
@@ -38,13 +37,34 @@ def _prepare(machine: Machine) -> None:
         reduce(layout, store, FIRST_STRATEGY_SLOT + strategy)
 
 
+def _source_version() -> int:
+    """Numba's cache watches one file and the closure, so each closure holds this digest of all."""
+    folder = Path(__file__).parent
+    paths = [*sorted(folder.glob("*.py")), folder.parent / "program.py"]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+    return int.from_bytes(digest[:7], "big")
+
+
+def _compile(function: Callable[..., Any], *arguments: Any, nogil: bool) -> Any:
+    """The compiled function itself, which spares Numba's dispatch on argument types."""
+    return numba.njit(function, cache=True, nogil=nogil, **JIT_OPTIONS).compile(arguments)
+
+
 @functools.cache
-def entry() -> Entry:
+def intake_entry() -> Callable[[Intake, int], int]:
+    """take(intake, id(arguments)): whether the parameters are now in `theta`."""
+    version = _source_version()
+
+    def take(intake: Intake, arguments: int) -> int:
+        return copy_arguments(intake, arguments) if arguments else version
+
+    return cast(Callable[..., int], _compile(take, Intake._numba_type_, numba.intp, nogil=False))
+
+
+@functools.cache
+def entry() -> Callable[[Machine, int, float], int]:
     """run(machine, request, argument): the argument is the deadline, or for FEATURES a group."""
-    # Numba's cache watches one file and the closure, so the closure holds a digest of them all.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    digest = hashlib.sha256(sources).digest()[:7]
-    version = int.from_bytes(digest, "big")
+    version = _source_version()
 
     def run(machine: Machine, request: int, argument: float) -> int:
         if request < 0:
@@ -65,6 +85,5 @@ def entry() -> Entry:
             return look_up(machine)
         return advance(machine)
 
-    dispatcher = numba.njit(run, cache=True, nogil=True, **JIT_OPTIONS)
-    # Calling the compiled function itself spares Numba's dispatch on argument types.
-    return cast(Entry, dispatcher.compile((Machine._numba_type_, numba.int64, numba.float64)))
+    arguments = (Machine._numba_type_, numba.int64, numba.float64)
+    return cast(Callable[..., int], _compile(run, *arguments, nogil=True))

@@ -116,7 +116,7 @@ def build_machine(model: Model) -> Machine:
 
 @inlined
 def cutoff(machine: Machine) -> float:
-    """The cost from which a node is not worth solving: half the gap that still proves optimality."""
+    """A node that costs this much cannot beat the incumbent by more than the gap."""
     best = machine.best_cost
     return best - 0.5 * max(RELATIVE_GAP * abs(best), ABSOLUTE_GAP) if best < math.inf else best
 

@@ -42,7 +42,7 @@ _CANDIDATE_LEVEL = 1
 _PAUSE_SECONDS = 0.05
 _NO_LIMIT = 2**62
 # A node that will be branched on needs only a bound, so its cones may be this much too wide.
-_ROUGH_CONES = 0.02
+_ROUGH_CONES = 0.1
 
 
 @compiled
@@ -201,9 +201,13 @@ def advance(machine: Machine) -> int:
     pause = time + _PAUSE_SECONDS
     while machine.answered or (time < machine.convex.deadline and _begin_next_node(machine)):
         machine.convex_solves += 1 - machine.answered
+        inherited = machine.convex.costs[machine.level]
         outcome = _solve_node(machine)
-        if outcome == TROUBLE and not machine.answered:
-            return NEEDS_SOLVER
+        if outcome == TROUBLE:
+            # Nothing that a troubled solve found can be trusted as a bound.
+            machine.convex.costs[machine.level] = inherited
+            if not machine.answered:
+                return NEEDS_SOLVER
         machine.answered = 0
         _take_outcome(machine, outcome)
         time = now()

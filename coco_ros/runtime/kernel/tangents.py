@@ -20,7 +20,7 @@ MAX_ROWS = 96
 
 _MAX_ITERATIONS = 8
 # The square of a turn after which the next one would be negligible.
-_SETTLED = 1e-8
+_SETTLED = 1e-6
 
 
 class Tangents(Struct):
