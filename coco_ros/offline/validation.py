@@ -13,8 +13,9 @@ from coco_ros.runtime.program import Floats
 NEAR_OPTIMAL = 1e-3
 
 # The share of held-out cases that `fast` should bring within NEAR_OPTIMAL.
-_FAST_TARGET = 0.999
-_SPREADS = (0.0, 2.0, 4.0, 7.0, 12.0)
+_FAST_TARGET = 0.997
+_STEPS_A_SOLVE = 3  # what setting up a convex solve costs
+_SPREADS = (0.0, 2.0, 4.0, 6.0, 9.0, 14.0)
 _PATIENCES = (0, 30, 100, 300, 1000, 3000, 10_000)
 _SECONDS_A_CASE = 1.0
 
@@ -47,16 +48,24 @@ def score(model: Model, labels: Labels, mode: str, features: FeatureFunction | N
     )
 
 
+def _price(outcome: Score) -> tuple[float, float]:
+    """The shortfall from the target; then the work, which each 0.1% of misses adds to once over."""
+    work = outcome.steps + _STEPS_A_SOLVE * outcome.convex_solves
+    misses = 1.0 - outcome.near_optimal
+    return max(_FAST_TARGET - outcome.near_optimal, 0.0), work * (1.0 + 1000.0 * misses)
+
+
 def choose_effort(model: Model, labels: Labels, features: FeatureFunction | None) -> Effort:
-    """The least work that meets the target, or else the effort that comes nearest to it."""
-    tried: list[tuple[float, float, Effort]] = []
+    """The best-priced effort, searching for no longer than the target needs."""
+    tried: list[tuple[tuple[float, float], Effort]] = []
     for patience in _PATIENCES:
-        for spread in _SPREADS if patience <= _PATIENCES[3] else (min(tried)[2].spread,):
+        for spread in _SPREADS if patience <= _PATIENCES[3] else (min(tried)[1].spread,):
             effort = model.effort._replace(spread=spread, patience=patience)
             outcome = score(replace(model, effort=effort), labels, "fast", features)
-            tried.append((max(_FAST_TARGET - outcome.near_optimal, 0.0), outcome.steps, effort))
-            if outcome.near_optimal >= _FAST_TARGET:
+            tried.append((_price(outcome), effort))
+            if outcome.near_optimal == 1.0:
                 break
-        if min(tried)[0] == 0:
+        (shortfall, _), best = min(tried)
+        if shortfall == 0:
             break
-    return min(tried)[2]
+    return best
