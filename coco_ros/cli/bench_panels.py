@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coco_ros.offline.benchmark.comparison import PEERS
+from coco_ros.offline.benchmark.report import format_share
 from coco_ros.offline.benchmark.trials import Trial, sum_up
 from coco_ros.runtime.engine import MODES
 from coco_ros.runtime.files import atomic_path
@@ -19,10 +20,10 @@ def draw_panels(program: Program, trials: Mapping[str, Trial], path: Path) -> No
     figure = new_figure(11, 1.2 + 0.24 * len(trials))
     success, times, solves, costs = figure.subplots(1, 4, sharey=True)
     colours = [BLUE if name in MODES else ORANGE if name in PEERS else GREY for name in trials]
-    shares = [100 * (sum_up(trial).feasible or 0.0) for trial in trials.values()]
-    bars = success.barh(range(len(trials)), shares, color=colours, height=0.6)
-    success.bar_label(bars, fmt="%.1f", padding=2, fontsize=8)
-    success.set(xlim=(0, 120), xticks=range(0, 101, 25), xlabel="feasible (%)")
+    shares = [sum_up(trial).feasible or 0.0 for trial in trials.values()]
+    bars = success.barh(range(len(trials)), 100 * np.array(shares), color=colours, height=0.6)
+    success.bar_label(bars, [format_share(share) for share in shares], padding=2, fontsize=8)
+    success.set(xlim=(0, 122), xticks=range(0, 101, 25), xlabel="feasible (%)")
 
     for row, (trial, colour) in enumerate(zip(trials.values(), colours, strict=True)):
         gaps = trial.gaps[np.isfinite(trial.gaps)]

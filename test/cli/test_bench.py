@@ -122,6 +122,13 @@ def test_runtime_figures_come_from_a_real_process(own, monkeypatch):
     assert 20 < float(cells["After 200"].removesuffix(" MB")) <= float(cells["Peak"].split()[0])
 
 
+def test_a_few_cases_are_a_fair_sample_of_a_sorted_file(own, tmp_path):
+    lines = ['{"target": [4, 0]}'] * 100 + ['{"target": [2, 2]}'] * 100
+    (tmp_path / "mine.jsonl").write_text("\n".join(lines))
+    exact = bench(*own[0], "--cases", "mine.jsonl", methods=["exact"])["methods"]["exact"]
+    assert exact["cases"] == 30 and 8 <= exact["infeasible_cases"] <= 22
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

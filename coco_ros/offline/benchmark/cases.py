@@ -34,9 +34,14 @@ class Cases(NamedTuple):
 
 
 def read_cases(path: Path, model: Model, limit: int | None = None) -> Cases:
-    """The first `limit` lines. One without `optimum` is solved exactly; null means infeasible."""
+    """Up to `limit` lines, shuffled so that a method with time for only a few gets a fair sample.
+
+    A line without `optimum` is solved exactly; null means infeasible.
+    """
+    lines = list(numbered_lines(path))
+    order = np.random.default_rng(0).permutation(len(lines))[:limit]
     engine, rows, optima = _without_classifier(model), [], []
-    for number, line in list(numbered_lines(path))[:limit]:
+    for number, line in (lines[index] for index in order):
         try:
             rows.append(parse_case(model.program, line))
             engine.features(rows[-1])  # refuses what the problem's requirements refuse

@@ -56,7 +56,7 @@ class Budget(NamedTuple):
 
 
 QUICK = Budget(
-    200, 2000, 1000, 15, seconds=1.5, peer_seconds=5, lone_peer_seconds=10, case_seconds=20
+    200, 2000, 1000, 15, seconds=1.5, peer_seconds=5, lone_peer_seconds=6, case_seconds=15
 )
 FULL = Budget(
     1000, 20_000, 8000, 60, seconds=8, peer_seconds=35, lone_peer_seconds=75, case_seconds=40

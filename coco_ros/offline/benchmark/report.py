@@ -56,8 +56,8 @@ def as_markdown(data: dict[str, Any]) -> str:
         (
             f"`{name}`",
             f"{figures['cases']:,}",
-            _share(figures["feasible"]),
-            _share(figures["near_optimal"]),
+            format_share(figures["feasible"]),
+            format_share(figures["near_optimal"]),
             "-" if figures["worst_gap"] is None else f"{figures['worst_gap']:.3%}",
             f"{figures['infeasible_proven']} of {figures['infeasible_cases']}",
             str(figures["wrong_claims"]),
@@ -111,6 +111,6 @@ def _rounded(value: float) -> str:
     return f"{value:,.0f}" if value >= 99.5 else f"{value:.3g}"
 
 
-def _share(value: float | None) -> str:
+def format_share(value: float | None) -> str:
     """Rounded down, so that 100% means all."""
     return "-" if value is None else f"{int(value * 1000 + 1e-9) / 10:g}%"

@@ -35,7 +35,7 @@ def solver_for(name, model, **setup):
 @cache
 def shipped(name):
     model = Model(build_problem(name).compile())
-    return model, read_cases(resource_path("cases", f"{name}.jsonl"), model, 30)
+    return model, read_cases(resource_path("cases", f"{name}.jsonl"), model, 200)
 
 
 def switched_plant():
