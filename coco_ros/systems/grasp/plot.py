@@ -38,8 +38,8 @@ def plot_grasp(
         _draw_object(axes, obj)
         _draw_task(axes, obj, held, pushes[task], task)
         wrench = np.concatenate([pushes[task], np.cross(held, pushes[task])], axis=1).sum(axis=0)
-        reach = wrench @ TASK_WRENCHES[task]
-        axes.set_title(f"{TASK_NAMES[task]}: weight {shares[task]:.2g}, reach {reach:.3g}", y=0.95)
+        reach = abs(round(wrench @ TASK_WRENCHES[task], 6))
+        axes.set_title(f"{TASK_NAMES[task]}: weight {shares[task]:.2g}, reach {reach:.3g}", y=0.98)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=100)
@@ -56,7 +56,7 @@ def _draw_object(axes: Any, obj: GraspObject) -> None:
     x, y, z = obj.points.mean(axis=0)[:, None] + [-1.3 * obj.radius, 1.3 * obj.radius]
     axes.set(xlim=x, ylim=y, zlim=z, xlabel="x", ylabel="y", zlabel="z")
     axes.locator_params(nbins=3)
-    axes.set_box_aspect((1, 1, 1), zoom=0.92)
+    axes.set_box_aspect((1, 1, 1), zoom=0.88)
 
 
 def _draw_task(axes: Any, obj: GraspObject, held: Array, pushes: Array, task: int) -> None:
