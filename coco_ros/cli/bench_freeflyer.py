@@ -51,7 +51,7 @@ def freeflyer_replans(
         problems = [replans.problems[index] for index in np.flatnonzero(chosen)]
         for mode in ("fast", "exact") if problems else ():
             for label, policy in (("with", learned), ("without", search)):
-                share, *figures = benchmark.judge(problems, optima[chosen], policy, mode)
-                cells = f"{share:.2%}", *(f"{1e3 * figure:.3f}" for figure in figures)
+                share, *spent = benchmark.judge(problems, optima[chosen], policy, mode)
+                cells = f"{share:.2%}", *(f"{1e3 * figure:.3f}" for figure in spent)
                 plans.add_row(f"{len(problems)} {name}", mode, label, *cells)
     Console().print(times, plans, f"{(~proven).sum()} replans had no proven optimum to judge by")

@@ -33,7 +33,7 @@ class Planner:
 
     def __init__(self, robot: Robot, policy: Policy, deadline: float) -> None:
         self._robot, self._policy, self._deadline = robot, policy, deadline
-        self._times = np.arange(HORIZON + 1) * STEP * robot.time_unit
+        self._times: Array = np.arange(HORIZON + 1.0) * STEP * robot.time_unit
         self._state_units = np.repeat([robot.length_unit, robot.speed_limit], 2)
         #: What the model was last asked.
         self.parameters: dict[str, Array] = {}

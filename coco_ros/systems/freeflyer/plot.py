@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_ros.runtime.errors import FileError, UnavailableError
 from coco_ros.runtime.files import atomic_path
+from coco_ros.systems.drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    STILLS,
+    check_suffix,
+    evenly_timed,
+    new_figure,
+)
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.scene import Scene
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ROBOT, _OBSTACLE, _GOAL = "#1f6fb2", "#59626b", "#d9480f"
 _MOST_FRAMES = 100
 
 
@@ -31,13 +35,13 @@ def save_picture(
 
     Raises FileError unless `path` is a writable .png, .svg or .pdf.
     """
-    _check_suffix(path, ".png", ".svg", ".pdf")
+    check_suffix(path, *STILLS)
     clock, track = np.asarray(times, dtype=np.float64), np.asarray(states, dtype=np.float64)
     if forces is None:
-        figure = _figure(7, 5)
+        figure = new_figure(7, 5)
         ground = figure.subplots()
     else:
-        figure = _figure(10, 4.6)
+        figure = new_figure(10, 4.6)
         panels = figure.subplot_mosaic("gs;gf", width_ratios=(5, 3))
         ground = panels["g"]
         pushes = np.asarray(forces, dtype=np.float64).reshape(-1, 2)
@@ -45,8 +49,8 @@ def save_picture(
         _draw_norm(panels["f"], clock, pushes, scene.robot.thrust, "force (N)")
         panels["f"].set_xlabel("time (s)")
     _draw_scene(ground, scene, track)
-    ground.plot(track[:, 0], track[:, 1], color=_ROBOT)
-    for row in _evenly_timed(clock, 16):
+    ground.plot(track[:, 0], track[:, 1], color=BLUE)
+    for row in evenly_timed(clock, 16):
         _draw_robot(ground, scene, track[row], alpha=0.18)
     ground.set_title(f"{scene.name}  {clock[-1] - clock[0]:.1f} s".strip(), parse_math=False)
     with atomic_path(path) as draft:
@@ -55,18 +59,18 @@ def save_picture(
 
 def save_animation(path: str | Path, scene: Scene, times: ArrayLike, states: ArrayLike) -> None:
     """Animate the flight in a few seconds. Raises FileError unless `path` is a writable .gif."""
-    _check_suffix(path, ".gif")
+    check_suffix(path, ".gif")
     clock, track = np.asarray(times, dtype=np.float64), np.asarray(states, dtype=np.float64)
-    figure = _figure(6, 4.5)
+    figure = new_figure(6, 4.5)
     from matplotlib.animation import PillowWriter
 
     ground = figure.subplots()
     _draw_scene(ground, scene, track)
-    (trail,) = ground.plot([], [], color=_ROBOT)
+    (trail,) = ground.plot([], [], color=BLUE)
     disc = _draw_robot(ground, scene, track[0], alpha=0.7)
     writer = PillowWriter(fps=15)
     with atomic_path(path) as draft, writer.saving(figure, draft, dpi=80):
-        for row in _evenly_timed(clock, _MOST_FRAMES):
+        for row in evenly_timed(clock, _MOST_FRAMES):
             trail.set_data(track[: row + 1, 0], track[: row + 1, 1])
             disc.set_center(track[row, :2])
             ground.set_title(f"{clock[row] - clock[0]:.1f} s")
@@ -74,37 +78,19 @@ def save_animation(path: str | Path, scene: Scene, times: ArrayLike, states: Arr
             figure.set_layout_engine("none")
 
 
-def _check_suffix(path: str | Path, *suffixes: str) -> None:
-    if Path(path).suffix.lower() not in suffixes:
-        raise FileError(f"cannot draw {path}; end its name with {' or '.join(suffixes)}")
-
-
-def _figure(width: float, height: float) -> Figure:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise UnavailableError("drawing needs Matplotlib: pip install '.[simulation]'") from None
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def _evenly_timed(clock: Array, count: int) -> list[int]:
-    rows = np.searchsorted(clock, np.linspace(clock[0], clock[-1], count))
-    return sorted(set(rows.tolist()))
-
-
 def _draw_scene(axes: Any, scene: Scene, track: Array) -> None:
     from matplotlib.collections import PolyCollection
 
     corners = [[0, 2], [1, 2], [1, 3], [0, 3]]
-    axes.add_collection(PolyCollection(list(scene.obstacles[:, corners]), color=_OBSTACLE, lw=0.4))
-    axes.plot(*scene.start, "o", color=_ROBOT)
-    axes.plot(*scene.goal, "*", color=_GOAL, markersize=14, zorder=3)
+    axes.add_collection(PolyCollection(list(scene.obstacles[:, corners]), color=GREY, lw=0.4))
+    axes.plot(*scene.start, "o", color=BLUE)
+    axes.plot(*scene.goal, "*", color=ORANGE, markersize=14, zorder=3)
     # A map can be far larger than the flight, so show only the flight's surroundings.
     seen = np.vstack([track[:, :2], scene.start, scene.goal])
     border = max(0.4 * float(np.ptp(seen, axis=0).max()), 4 * scene.robot.keep_out)
     low, high = seen.min(axis=0) - border, seen.max(axis=0) + border
     if scene.workspace is not None:
-        axes.fill(*scene.workspace[corners].T, fill=False, color=_OBSTACLE, lw=2)
+        axes.fill(*scene.workspace[corners].T, fill=False, color=GREY, lw=2)
         low = np.maximum(low, np.minimum(scene.workspace[::2], seen.min(axis=0)))
         high = np.minimum(high, np.maximum(scene.workspace[1::2], seen.max(axis=0)))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
@@ -115,12 +101,12 @@ def _draw_robot(axes: Any, scene: Scene, state: Array, alpha: float) -> Any:
     from matplotlib.patches import Circle
 
     centre = (state[0], state[1])
-    return axes.add_patch(Circle(centre, scene.robot.radius, color=_ROBOT, alpha=alpha))
+    return axes.add_patch(Circle(centre, scene.robot.radius, color=BLUE, alpha=alpha))
 
 
 def _draw_norm(axes: Any, clock: Array, vectors: Array, limit: float, label: str) -> None:
-    axes.plot(clock[: len(vectors)] - clock[0], np.hypot(*vectors.T), color=_ROBOT, lw=1)
-    axes.axhline(limit, color=_GOAL, ls="--", lw=1)
+    axes.plot(clock[: len(vectors)] - clock[0], np.hypot(*vectors.T), color=BLUE, lw=1)
+    axes.axhline(limit, color=ORANGE, ls="--", lw=1)
     axes.set_ylabel(label)
     axes.set_ylim(bottom=0)
     axes.spines[["top", "right"]].set_visible(False)

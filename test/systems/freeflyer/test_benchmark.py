@@ -13,7 +13,8 @@ def test_obstacles_out_of_reach_leave_the_problem_unchanged(controller_for):
     assert len(crowded(scene).obstacles) == 10 * len(scene.obstacles)
     few, many = controller_for(scene), controller_for(crowded(scene))
     for controller in (few, many):
-        controller.step((*scene.start, 0, 0), 0)
+        while controller.step((*scene.start, 0, 0), 0).result is None:
+            assert controller.route is None
     np.testing.assert_equal(few.planner.parameters, many.planner.parameters)
 
 

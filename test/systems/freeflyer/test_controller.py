@@ -25,7 +25,11 @@ class Failing:
         self.policy, self.late = policy, False
 
     def solve(self, **parameters):
-        return SimpleNamespace(status="unsolved", solved=False) if self.late else self.policy.solve(**parameters)
+        return (
+            SimpleNamespace(status="unsolved", solved=False)
+            if self.late
+            else self.policy.solve(**parameters)
+        )
 
 
 def drive(controller, state, start, seconds):
