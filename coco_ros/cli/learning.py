@@ -87,6 +87,7 @@ def train(
     hidden: Annotated[str | None, _option("Widths of the hidden layers (64,64).")] = None,
     max_strategies: Annotated[int | None, _option("The dictionary's limit (1,000).")] = None,
     candidates: Annotated[int | None, _option("Strategies that a solve may try (16).")] = None,
+    focus: Annotated[bool | None, _option("Draw hard examples more often (off).")] = None,
     seed: Annotated[int | None, _option("Decides the split and the first weights (0).")] = None,
     problem: ProblemFile = None,
 ) -> None:
@@ -106,6 +107,7 @@ def train(
         hidden=None if hidden is None else re.findall(r"[^,\s]+", hidden),
         max_strategies=max_strategies,
         candidates=candidates,
+        focus=focus,
         seed=seed,
     )
     print_rows({"model": str(target), **rows_of_learning(policy.model)})
