@@ -86,7 +86,8 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
                 self._release()
         if not self.configured:
             return TransitionCallbackReturn.FAILURE
-        # A full collection over Numba's objects would stall the control loop.
+        # A full collection over Numba's objects would stall the control loop, and the exit.
+        gc.unfreeze()
         gc.collect()
         gc.freeze()
         self.health.clear("configure")
@@ -142,7 +143,6 @@ class CocoNode(LifecycleNode, Generic[SettingsT]):
         for kind, entity in self._owned:
             getattr(self, f"destroy_{kind}")(entity)
         self._owned = []
-        gc.unfreeze()
 
     def _change_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         before = self.settings

@@ -24,7 +24,7 @@ Progress = Callable[[float, str], None]
 
 _DISCOVERY_TIME = 0.5  # Seconds for new topics to connect, so that the whole run is recorded.
 _BALANCE_TIME = 10.0
-_GRASP_WEIGHTS = [0.1, 0.1, 0.5, 0.0, 0.0, 0.2, 0.05, 0.05, 0.0, 0.0, 0.0, 0.0]
+_GRASP_WEIGHTS = [0.15, 0.0, 0.15, 0.0, 0.0, 0.4, 0.1, 0.0, 0.0, 0.0, 0.0, 0.2]
 
 
 class Outcome(NamedTuple):
