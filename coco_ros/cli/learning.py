@@ -75,6 +75,12 @@ def generate(
         typer.echo("coco: interrupted; run the same command to resume", err=True)
         raise typer.Exit(130) from None
     print_rows({"data set": str(folder), **rows_of_data(summary)})
+    if summary["timed_out"] > summary["optimal"]:
+        typer.echo(
+            "coco: more cases timed out than were solved; check that the cost is bounded, then "
+            "label into a new folder with a larger --time-limit or another --solver",
+            err=True,
+        )
 
 
 def train(

@@ -50,6 +50,11 @@ def test_options_override_the_recipe(run_coco):
     assert "20 sampled with seed 5" in done.out
 
 
+def test_a_data_set_of_time_outs_comes_with_advice(run_coco):
+    done = run_coco("generate", DETOUR, *QUICK, "--time-limit", 1e-12)
+    assert "100 timed out" in done.out and "cost is bounded" in done.err
+
+
 def test_a_data_set_of_version_1_still_trains(run_coco):
     assert "36 optimal, 5 infeasible, 0 timed out" in run_coco("info", VERSION_1).out
     assert run_coco("train", VERSION_1, "--steps", 20, "--out", "old.coco").code == 0
