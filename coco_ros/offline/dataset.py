@@ -39,7 +39,7 @@ def _essentials(program: Program) -> tuple[list[Any], Floats]:
     arrays = [np.cumsum(kept)[row], variable, parameter, program.kinds[kept], program.owners[kept]]
     arrays += [program.choice_starts, program.booleans]
     sizes = [list(program.parameters.items()), program.group_count, program.maximise]
-    return [*sizes, *(array.tolist() for array in arrays)], value
+    return [*sizes, *(array.tolist() for array in arrays)], value.astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
