@@ -33,6 +33,7 @@ class TrainingSettings(BaseModel):
     steps: int = Field(20_000, ge=20, description="batches of 256 examples")
     max_strategies: int = Field(1000, ge=1, le=10_000)
     candidates: int = Field(16, ge=1, le=1000, description="strategies that a solve may try")
+    focus: bool = Field(False, description="draw hard examples more often")
 
 
 def _choose_strategies(model: Model, labels: Labels, limit: int) -> tuple[Model, Mask]:
@@ -91,6 +92,7 @@ def train_model(
         settings.steps,
         settings.seed,
         on_progress,
+        settings.focus,
     )
     model = replace(model, layers=layers, effort=Effort(settings.candidates))
     model = replace(model, effort=choose_effort(model, tuning, features))

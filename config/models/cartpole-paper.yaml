@@ -1,2 +1,2 @@
-generate: {cases: 200000, seed: 0}
-train: {steps: 40000, hidden: [48, 48], max_strategies: 400, candidates: 16, seed: 0}
+generate: {cases: 500000, seed: 0}
+train: {steps: 60000, hidden: [64, 64], max_strategies: 320, candidates: 16, seed: 0, focus: true}

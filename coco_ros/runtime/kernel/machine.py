@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from coco_ros.runtime.kernel.candidates import Candidates, build_candidates
-from coco_ros.runtime.kernel.convex import Convex, build_convex
 from coco_ros.runtime.kernel.lanes import copy, zeros
 from coco_ros.runtime.kernel.layout import Layout, build_layout
+from coco_ros.runtime.kernel.levels import Convex, build_convex
 from coco_ros.runtime.kernel.ranking import build_ranking
 from coco_ros.runtime.kernel.reduction import build_reductions
 from coco_ros.runtime.kernel.rows import checked_cost

@@ -6,10 +6,11 @@ search, and solve a node with the general solver when the kernel meets numerical
 
 import math
 
-from coco_ros.runtime.kernel import convex as convex_solver
 from coco_ros.runtime.kernel.active_set import INFEASIBLE, SOLVED, TROUBLE
 from coco_ros.runtime.kernel.candidates import offer, strategy_of, take_best
 from coco_ros.runtime.kernel.clock import now
+from coco_ros.runtime.kernel.convex import recover, solve
+from coco_ros.runtime.kernel.levels import begin, descend, impose_assigned
 from coco_ros.runtime.kernel.machine import (
     DONE,
     FAST,
@@ -63,7 +64,7 @@ def _solve_node(machine: Machine) -> int:
     else:
         slack = _ROUGH_CONES if len(layout.fixed_cones) + len(layout.optional_cones) else 0.0
         while True:
-            outcome = convex_solver.solve(convex, level, cutoff(machine), slack)
+            outcome = solve(convex, level, cutoff(machine), slack)
             if outcome != SOLVED:
                 return outcome
             machine.broken = broken_choice(layout, values, earliest)
@@ -71,7 +72,7 @@ def _solve_node(machine: Machine) -> int:
                 break
             slack = 0.0
         if machine.broken == NONE:
-            convex_solver.recover(convex, level, machine.trial)
+            recover(convex, level, machine.trial)
     return SOLVED if machine.broken != NONE or accept_trial(machine, source) else TROUBLE
 
 
@@ -116,7 +117,7 @@ def _begin_relaxation(machine: Machine) -> None:
         reduce(layout, convex.store, slot)
     machine.phase = RELAXING
     machine.level = 0
-    convex_solver.begin(convex, machine.level, slot)
+    begin(convex, machine.level, slot)
 
 
 @compiled
@@ -136,14 +137,14 @@ def _begin_candidate(machine: Machine) -> bool:
     machine.level = _CANDIDATE_LEVEL
     if machine.relaxation_first:
         if previous == NONE or candidates.parents[candidates.current] != previous:
-            convex_solver.descend(convex, machine.level, 0)
-        convex_solver.impose_assigned(convex, machine.level)
+            descend(convex, machine.level, 0)
+        impose_assigned(convex, machine.level)
     else:
         slot = FIRST_STRATEGY_SLOT + strategy_of(candidates, candidates.current)
         if slot >= len(convex.store.usable):
             slot = SCRATCH_SLOT
             reduce(layout, convex.store, slot)
-        convex_solver.begin(convex, machine.level, slot)
+        begin(convex, machine.level, slot)
     return True
 
 

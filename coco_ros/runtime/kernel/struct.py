@@ -112,6 +112,7 @@ class Struct:
         self._integers = words.data
         self._floats = words.view(np.float64).data
         for name, (word, kind) in self._numba_type_.fields.items():
+            value: Any
             if isinstance(kind, types.Array):
                 value = np.ascontiguousarray(values[name], dtype=kind.dtype.name)
                 words[word : word + 1 + kind.ndim] = (value.ctypes.data, *value.shape)

@@ -7,8 +7,6 @@ time and never correctness.
 
 import math
 
-import numpy as np
-
 from coco_ros.runtime.kernel.active_set import ActiveSet, drop, inherit
 from coco_ros.runtime.kernel.lanes import add_scaled, copy, dot, fill, zeros
 from coco_ros.runtime.kernel.layout import Layout
@@ -157,8 +155,7 @@ def _solve_system(tangents: Tangents) -> None:
         for row in range(i + 1, size):
             add_scaled(system[row], -system[row, i] * inverse, system[i], size + 1)
     fill(pulls, 0.0, size + 1)
-    for back in range(size):
-        i = np.uint32(size - 1 - back)
+    for i in range(size - 1, -1, -1):
         known = 0.0
         for j in range(i + 1, size):
             known += system[i, j] * pulls[j]

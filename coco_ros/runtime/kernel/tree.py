@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from coco_ros.runtime.kernel.convex import Convex, descend, impose, is_implied, limit_row
+from coco_ros.runtime.kernel.levels import Convex, descend, impose, is_implied, limit_row
 from coco_ros.runtime.kernel.rows import LESS, SOLVE_TOLERANCE, row_violation
 from coco_ros.runtime.kernel.struct import IndexTable, Indices, Matrix, Struct, compiled
 from coco_ros.runtime.program import NONE, Program
@@ -87,11 +87,11 @@ def _exclude(convex: Convex, level: int, alternative: int) -> None:
     """Keep a level out of an alternative already searched, if one inequality can say so."""
     layout, starts = convex.layout, convex.layout.alternative_starts
     telling = NONE
-    for row in range(starts[alternative], starts[alternative + 1]):
+    for row in range(np.int64(starts[alternative]), starts[alternative + 1]):
         if not is_implied(convex, level, row):
             if telling != NONE or layout.kinds[row] != LESS:
                 return
-            telling = np.int64(row)
+            telling = row
     if telling != NONE:
         limit_row(convex, level, telling, -1.0)
 
