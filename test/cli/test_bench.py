@@ -15,6 +15,7 @@ _TINY = comparison.Budget(
     training_cases=300,
     training_steps=150,
     setup_cases=1,
+    setup_seconds=60,
     seconds=60,
     peer_seconds=60,
     lone_peer_seconds=60,

@@ -49,6 +49,7 @@ class Budget(NamedTuple):
     training_cases: int
     training_steps: int
     setup_cases: int
+    setup_seconds: float
     seconds: float
     peer_seconds: float  # for our modes, Gurobi and DAQP
     lone_peer_seconds: float  # for a slower solver, where no other can run
@@ -56,10 +57,26 @@ class Budget(NamedTuple):
 
 
 QUICK = Budget(
-    200, 2000, 1000, 15, seconds=1.5, peer_seconds=5, lone_peer_seconds=6, case_seconds=15
+    200,
+    2000,
+    1000,
+    15,
+    setup_seconds=5,
+    seconds=1.5,
+    peer_seconds=5,
+    lone_peer_seconds=6,
+    case_seconds=15,
 )
 FULL = Budget(
-    1000, 20_000, 8000, 60, seconds=8, peer_seconds=35, lone_peer_seconds=75, case_seconds=40
+    1000,
+    20_000,
+    8000,
+    60,
+    setup_seconds=15,
+    seconds=6,
+    peer_seconds=35,
+    lone_peer_seconds=60,
+    case_seconds=40,
 )
 
 
@@ -146,7 +163,7 @@ class Comparison:
             for theta in draws:  # lets fixed big-M values grow before the clock runs
                 solver.formulation.at(theta)
         # Case by case, so that a change in the machine's load falls on all set-ups alike.
-        limit = min(self._seconds(name), self.budget.peer_seconds)
+        limit = min(self._seconds(name), self.budget.setup_seconds)
         times, end = [], time.monotonic() + limit
         for theta in draws:
             times.append([solver.solve(theta, limit).seconds for solver in solvers.values()])
