@@ -35,6 +35,9 @@ class Bridged:
 
     def step(self):
         self.plant.advance(self.forces, 0.01)
+        self.report()
+
+    def report(self):
         header = Header(stamp=Time(seconds=self.plant.time).to_msg())
         positions, velocities = self.plant.state.reshape(2, 2)[:, ::-1].tolist()
         # Gazebo lists joints in an order of its own.
@@ -46,8 +49,10 @@ class Bridged:
 def test_the_flyers_wrench_becomes_joint_forces_and_its_joints_odometry(ros, tmp_path):
     gazebo, odometry = Bridged(ros, "freeflyer", tmp_path), ros.listen(Odometry, "odom")
     wrench = WrenchStamped(wrench=Wrench(force=Vector3(x=2.0, y=-1.0)))
-    ros.publisher(WrenchStamped, "cmd_wrench").publish(wrench)
+    commands = ros.publisher(WrenchStamped, "cmd_wrench")
+    repeat = ros.node.create_timer(0.1, lambda: commands.publish(wrench))
     ros.wait(lambda: gazebo.forces == [2, -1])
+    repeat.cancel()
     gazebo.states.publish(JointState(name=["x_joint", "y_joint"], position=[0.0, 0.0]))
     ros.node.create_timer(0.01, gazebo.step)
     ros.wait(lambda: len(odometry) > 30)
@@ -65,6 +70,7 @@ def test_the_flyers_wrench_becomes_joint_forces_and_its_joints_odometry(ros, tmp
 def test_the_cart_pole_is_led_to_its_start_and_then_left_to_the_controller(ros, tmp_path):
     gazebo, joints = Bridged(ros, "cartpole", tmp_path), ros.listen(JointState, "joint_states")
     ros.publisher(Float64MultiArray, "commands").publish(Float64MultiArray(data=[1.25]))
+    ros.node.create_timer(1.0, gazebo.report)  # States are best-effort, so one may be lost.
     while gazebo.forces != [1.25, 0]:
         counts = [len(messages) for messages in gazebo.heard]
         gazebo.step()
