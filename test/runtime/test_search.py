@@ -37,6 +37,14 @@ def random_problem(rng, family):
         on = cp.Variable(3, boolean=True, name="on")
         constraints += [cp.abs(x[:3]) <= 100 * on, cp.sum(on) <= 2]
         choices, cost = choices[:1], target @ x + rng.uniform(0, 1, 3) @ on
+    if family == "big-M":
+        off, region = cp.Variable(3, boolean=True), cp.Variable(2, boolean=True)
+        constraints += [form() >= 0.7 + shifts[k] - 20 * off[k] for k in range(3)]
+        for k in range(2):
+            ball = cp.norm(x[:3] - rng.normal(size=3) / 2)
+            constraints.append(ball <= 1.2 - shifts[3] / 4 + 20 * (1 - region[k]))
+        constraints += [cp.sum(off) <= 2, cp.sum(region) == 1]
+        choices = choices[:1]
     return Problem(
         cp.Minimize(cost), constraints, choices=choices, branch_in_order=family == "in order"
     )
@@ -59,7 +67,7 @@ def with_random_classifier(rng, program):
 
 
 @pytest.mark.parametrize(
-    "family", ["half-spaces", "groups", "equalities", "in order", "cones", "booleans"]
+    "family", ["half-spaces", "groups", "equalities", "in order", "cones", "booleans", "big-M"]
 )
 def test_every_mode_is_consistent_with_brute_force(family):
     rng = np.random.default_rng(list(family.encode()))
@@ -86,6 +94,17 @@ def test_every_mode_is_consistent_with_brute_force(family):
             assert result.cost >= optimum - 2e-5
             assert result.status != "optimal" or result.cost <= optimum + 2e-5
     assert np.isfinite(optima).sum() >= 2
+
+
+def test_booleans_that_nothing_depends_on_are_not_branched_on():
+    x, target = cp.Variable(12), cp.Parameter(12, name="target")
+    right = cp.Variable(12, boolean=True, name="right")
+    gaps = [x <= -1 + 50 * right, x >= 1 - 50 * (1 - right)]
+    policy = Policy(Model(Problem(cp.Minimize(cp.sum_squares(x - target)), gaps).compile()))
+    result = policy.solve(target=[2, -3] * 5 + [0.5, -0.25], mode="exact")
+    assert (result.status, result["right"].tolist()) == ("optimal", [1, 0] * 6)
+    assert result.cost == pytest.approx(0.5**2 + 0.75**2)
+    assert result.convex_solves <= 7
 
 
 def test_a_problem_too_large_for_the_kernel_is_still_searched():

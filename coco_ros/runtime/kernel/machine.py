@@ -10,6 +10,7 @@ from coco_ros.runtime.kernel.layout import Layout, build_layout
 from coco_ros.runtime.kernel.levels import Convex, build_convex
 from coco_ros.runtime.kernel.ranking import build_ranking
 from coco_ros.runtime.kernel.reduction import build_reductions
+from coco_ros.runtime.kernel.rounding import Clusters, build_clusters
 from coco_ros.runtime.kernel.rows import checked_cost
 from coco_ros.runtime.kernel.struct import IndexTable, Matrix, Struct, Vector, compiled, inlined
 from coco_ros.runtime.kernel.tree import Tree, build_tree
@@ -44,6 +45,7 @@ class Machine(Struct):
     convex: Convex
     candidates: Candidates
     tree: Tree
+    clusters: Clusters
     catalogue: CatalogueTables
     branch_in_order: int
     relaxation_first: int
@@ -102,6 +104,7 @@ def build_machine(model: Model) -> Machine:
         convex=convex,
         candidates=build_candidates(model, build_ranking(model)),
         tree=build_tree(program, convex),
+        clusters=build_clusters(program),
         catalogue=_build_catalogue(program, model.catalogue),
         branch_in_order=program.branch_in_order,
         relaxation_first=relaxation_first(program),

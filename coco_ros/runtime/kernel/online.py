@@ -32,6 +32,7 @@ from coco_ros.runtime.kernel.reduction import (
     SCRATCH_SLOT,
     reduce,
 )
+from coco_ros.runtime.kernel.rounding import round_booleans
 from coco_ros.runtime.kernel.rows import broken_choice, evaluate_forms, release_choices
 from coco_ros.runtime.kernel.struct import compiled, inlined
 from coco_ros.runtime.kernel.tree import branch, lower_bound, next_child
@@ -47,10 +48,23 @@ _ROUGH_CONES = 0.1
 
 
 @compiled
+def _find_broken(machine: Machine) -> None:
+    """Set `broken` for the node just solved. If it is NONE, `trial` holds the solution."""
+    layout, earliest = machine.layout, machine.branch_in_order != 0
+    machine.broken = broken_choice(layout, machine.convex.values[machine.level], earliest)
+    may_round = machine.broken != NONE and machine.clusters.count > 0
+    if (machine.broken == NONE or may_round) and not machine.answered:
+        recover(machine.convex, machine.level, machine.trial)
+    if may_round:
+        round_booleans(machine.clusters, layout, machine.trial, machine.trial_values)
+        evaluate_forms(layout, machine.trial, machine.trial_values)
+        machine.broken = broken_choice(layout, machine.trial_values, earliest)
+
+
+@compiled
 def _solve_node(machine: Machine) -> int:
     """Solve the current node, set `broken`, and offer a solution that breaks nothing."""
     layout, convex, level = machine.layout, machine.convex, machine.level
-    values, earliest = convex.values[level], machine.branch_in_order != 0
     source = FROM_SEARCH
     if machine.phase != SEARCHING:
         source = FROM_LEARNING if machine.phase == TRYING else FROM_RELAXATION
@@ -59,20 +73,18 @@ def _solve_node(machine: Machine) -> int:
         if machine.answer != SOLVED:
             return machine.answer
         convex.costs[level] = machine.answer_bound
-        evaluate_forms(layout, machine.trial, values)
-        machine.broken = broken_choice(layout, values, earliest)
+        evaluate_forms(layout, machine.trial, convex.values[level])
+        _find_broken(machine)
     else:
         slack = _ROUGH_CONES if len(layout.fixed_cones) + len(layout.optional_cones) else 0.0
         while True:
             outcome = solve(convex, level, cutoff(machine), slack)
             if outcome != SOLVED:
                 return outcome
-            machine.broken = broken_choice(layout, values, earliest)
+            _find_broken(machine)
             if machine.broken != NONE or slack == 0.0:
                 break
             slack = 0.0
-        if machine.broken == NONE:
-            recover(convex, level, machine.trial)
     return SOLVED if machine.broken != NONE or accept_trial(machine, source) else TROUBLE
 
 

@@ -43,14 +43,18 @@ def release_choices(layout: Layout) -> None:
         layout.assigned[choice] = NONE
 
 
+@inlined
+def evaluate_form(layout: Layout, x: Vector, form: int) -> float:
+    total = 0.0
+    for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
+        total += layout.coefficients.values[term] * x[layout.form_variables[term]]
+    return total
+
+
 @compiled
 def evaluate_forms(layout: Layout, x: Vector, values: Vector) -> None:
-    coefficients = layout.coefficients.values
     for form in range(layout.form_count):
-        total = 0.0
-        for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
-            total += coefficients[term] * x[layout.form_variables[term]]
-        values[form] = total
+        values[form] = evaluate_form(layout, x, form)
 
 
 @inlined
