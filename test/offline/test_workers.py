@@ -18,7 +18,9 @@ from coco_ros.offline.dataset import DataSet
 
 DETOUR = Path(__file__).parents[1] / "cases" / "detour.py"
 CASES, SHARD = 300, 10
-COCO = ("-c", "from coco_ros.cli.main import main; main()")
+# A shell's background job inherits an ignored SIGINT, which a terminal's command does not.
+AT_A_TERMINAL = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+COCO = ("-c", f"{AT_A_TERMINAL}; from coco_ros.cli.main import main; main()")
 
 # Beside the problem's file and on no worker's path. A process stops after `allowance` draws.
 GATE = """

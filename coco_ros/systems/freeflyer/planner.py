@@ -26,6 +26,8 @@ PARAMETERS = ("velocity", "speed_limits", "targets", "obstacles", "window")
 _WINDOW_PAD = 0.6
 #: How far a verified plan may be inside a zone, in the model's units: the solver's rounding.
 _TOLERANCE = 1e-5
+#: An unproven plan is poor from this share of the cost of standing still.
+_STALLED = 0.5
 
 
 class Planner:
@@ -46,6 +48,23 @@ class Planner:
 
     def plan(self, state: Array, route: Array, solids: Array) -> tuple[Plan | None, Result]:
         """A plan from `state` that is verified against every solid, or None; and the solve."""
+        plan, result = self._plan_along(state, route, solids)
+        if len(route) > 2 and self._stalls(result):
+            # The same poor answer would come on every replan, so ask for less.
+            posed, nearer = self.parameters, _just_past_first_bend(route, self._robot.keep_out / 4)
+            shorter, retried = self._plan_along(state, nearer, solids)
+            if shorter is not None:
+                return shorter, retried
+            self.parameters = posed
+        return plan, result
+
+    def _stalls(self, result: Result) -> bool:
+        """Whether the search stopped at a plan that is little better than standing still."""
+        if result.status != "feasible":
+            return False
+        return result.cost > _STALLED * float(np.sum(self.parameters["targets"] ** 2))
+
+    def _plan_along(self, state: Array, route: Array, solids: Array) -> tuple[Plan | None, Result]:
         robot = self._robot
         footing = self._footing(state)
         values = _pose(
@@ -83,6 +102,11 @@ class Planner:
             return np.array((x, x, y, y))
         to_x, to_y = x + vx * half_step, y + vy * half_step
         return np.array((min(x, to_x), max(x, to_x), min(y, to_y), max(y, to_y)))
+
+
+def _just_past_first_bend(route: Array, distance: float) -> Array:
+    share = distance / max(math.dist(route[1], route[2]), distance)
+    return np.vstack([route[:2], route[1] + share * (route[2] - route[1])])
 
 
 @njit(cache=True)

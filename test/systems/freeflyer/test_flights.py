@@ -6,8 +6,9 @@ import pytest
 
 from coco_ros.sim.freeflyer import BoxesAhead
 from coco_ros.sim.loop import Disturbances
+from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import cover_box
-from coco_ros.systems.freeflyer.random_scenes import random_boxes
+from coco_ros.systems.freeflyer.random_scenes import random_boxes, random_scene
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
 
@@ -30,6 +31,20 @@ def test_scenes_are_flown_in_time_within_the_margin_and_the_limits(flight):
         assert peak(log.states[:, 2:]) <= 0.21
         slowness.append(log.times[-1] * 0.2 / scene.route_length)
     assert np.median(slowness) <= 1.3
+
+
+@pytest.mark.parametrize("index", [27, 58])
+def test_a_weak_robot_gets_through_a_passage_that_defeats_the_short_search(policy, index):
+    rng = np.random.default_rng(1)
+    scene = [random_scene(rng) for _ in range(index + 1)][index]
+    controller = Controller.for_scene(scene, model=policy, deadline=60)
+    state = np.append(scene.start, (0, 0))
+    for time in np.arange(0, 250, 0.1):
+        command = controller.step(state, time)
+        if command.phase.value == "arrived":
+            break
+        state = state if command.plan is None else command.plan.sample(0.1)[0]
+    assert command.phase.value == "arrived"
 
 
 @pytest.mark.parametrize("mass_error", [-0.1, 0.1])
