@@ -62,9 +62,9 @@ QUICK = Budget(
     1000,
     15,
     setup_seconds=5,
-    seconds=1.5,
-    peer_seconds=5,
-    lone_peer_seconds=6,
+    seconds=1.0,
+    peer_seconds=4,
+    lone_peer_seconds=2.5,
     case_seconds=15,
 )
 FULL = Budget(
