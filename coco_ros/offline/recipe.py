@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from coco_ros.offline.labelling import SEARCH
 from coco_ros.offline.training import TrainingSettings
-from coco_ros.runtime.errors import FileError, ParameterError, describe_invalid
+from coco_ros.runtime.errors import FileError, ParameterError
+from coco_ros.runtime.fields import checked
 from coco_ros.runtime.files import read_document
 
 MAX_CASES = 100_000_000
@@ -34,18 +35,29 @@ class Recipe(BaseModel):
     train: TrainingSettings = TrainingSettings.model_validate({})
 
 
+def _check_sections(document: Mapping[str, Any]) -> None:
+    """Say where a setting belongs, if it is outside its section."""
+    homes = {"generate": GenerationSettings.model_fields, "train": TrainingSettings.model_fields}
+    for section, part in [(None, document), *((name, document.get(name)) for name in homes)]:
+        for key in part if isinstance(part, Mapping) else ():
+            belongs = [name for name, keys in homes.items() if key in keys]
+            if belongs and section not in belongs:
+                raise ParameterError(f"{key} is misplaced; put it under {' or '.join(belongs)}")
+
+
 def read_recipe(path: str | Path | None, step: str, options: Mapping[str, Any]) -> Recipe:
     """The file's settings, with those of `step` overridden by the options that are not None."""
-    document = (read_document(path) if path else None) or {}
-    if not isinstance(document, dict):
+    document = read_document(path) if path else None
+    if not isinstance(document, dict | None):
         raise FileError(f"{path} is no recipe; put its settings under generate: and train:")
     try:
-        recipe = Recipe.model_validate({key: part or {} for key, part in document.items()})
-    except ValidationError as error:
-        raise FileError(f"{path}: {describe_invalid(error)}") from None
+        _check_sections(document or {})
+        recipe = checked(Recipe, document or {})
+    except ParameterError as error:
+        raise FileError(f"{path}: {error}") from None
     given = {name: value for name, value in options.items() if value is not None}
     settings = getattr(recipe, step)
     try:
-        return recipe.model_copy(update={step: settings.model_validate(dict(settings) | given)})
-    except ValidationError as error:
-        raise ParameterError(f"bad option {describe_invalid(error)}") from None
+        return recipe.model_copy(update={step: checked(type(settings), dict(settings) | given)})
+    except ParameterError as error:
+        raise ParameterError(f"bad option {error}") from None

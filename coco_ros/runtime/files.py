@@ -1,7 +1,6 @@
 """Read files as people really save them, and write files whole or not at all."""
 
 import codecs
-import json
 import os
 import re
 import uuid
@@ -10,29 +9,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import yaml
-
-from coco_ros.runtime.errors import FileError
+from coco_ros.runtime.errors import FileError, TextError
+from coco_ros.runtime.strict_json import parse_json
+from coco_ros.runtime.strict_yaml import NOT_TEXT, parse_yaml
 
 MAX_TEXT_BYTES = 256 << 20
 MAX_DOCUMENT_BYTES = 4 << 20
+MAX_RECORD_BYTES = 32 << 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-class _Loader(yaml.SafeLoader):
-    """Also reads `1e-3` as a number, as YAML 1.2 does."""
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float",
-    re.compile(r"^[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
-    list("-+.0123456789"),
 )
 
 
@@ -44,13 +33,19 @@ def read_bytes(path: str | Path, limit: int) -> bytes:
             data = b"" if too_long else stream.read(limit + 1)
     except OSError as error:
         raise FileError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except ValueError:
+        raise FileError(f"{str(path)!r} cannot name a file; check the path") from None
     if too_long or len(data) > limit:
         raise FileError(f"{path} is over the limit of {limit >> 20} MB; use a smaller file")
     return data
 
 
-def read_text(path: str | Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, without byte-order marks and with plain newlines."""
+def read_text(path: str | Path, limit: int = MAX_TEXT_BYTES, mark_bad_bytes: bool = False) -> str:
+    """Text in UTF-8, UTF-16 or UTF-32, without byte-order marks and with plain newlines.
+
+    With `mark_bad_bytes`, those of a legacy code page become NOT_TEXT, which does no harm in a
+    comment. The caller must refuse it wherever it would count.
+    """
     data = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
@@ -58,38 +53,41 @@ def read_text(path: str | Path, limit: int = MAX_TEXT_BYTES) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise FileError(f"{path}, line {line}: not {encoding} text; save it as UTF-8") from None
+        if not (mark_bad_bytes and encoding == "utf-8"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise FileError(f"{path}, line {line}: not {encoding} text; save it as UTF-8") from None
+        text = re.sub("[\udc80-\udcff]", NOT_TEXT, data.decode(errors="surrogateescape"))
     # Joined files keep a mark at each seam, and DOS editors end a file with Ctrl-Z.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def read_document(path: str | Path) -> Any:
-    """One JSON or YAML document."""
-    text = read_text(path, MAX_DOCUMENT_BYTES)
+    """One JSON or YAML document. Raises FileError, with the line."""
+    text = read_text(path, MAX_DOCUMENT_BYTES, mark_bad_bytes=True)
     try:
         try:
-            return json.loads(text)
-        except ValueError:
-            return yaml.load(text, _Loader)
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        place = f"{path}, line {mark.line + 1}" if mark else str(path)
-        cause = getattr(error, "problem", None) or " ".join(str(error).split())
-        raise FileError(f"{place}: not valid YAML or JSON ({cause})") from None
+            return parse_yaml(text) if NOT_TEXT in text else parse_json(text)
+        except (ValueError, RecursionError):
+            return parse_yaml(text)
+    except TextError as error:
+        raise FileError(f"{path}, line {error.line}: {error}") from None
 
 
 def numbered_lines(path: str | Path) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, each with its number from 1."""
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
-        if line.strip():
-            yield number, line.strip()
+    text, number, reached = read_text(path), 1, 0
+    for line in re.finditer(r"\S.*", text):
+        number += text.count("\n", reached, line.start())
+        reached = line.end()
+        yield number, line[0].rstrip()
 
 
 def parse_record(line: str) -> dict[str, Any]:
     """One line of JSON Lines. The caller adds the file and line number to a FileError."""
+    if len(line) > MAX_RECORD_BYTES:
+        raise FileError(f"over the limit of {MAX_RECORD_BYTES >> 20} MB; write one object a line")
     try:
-        record = json.loads(line)
+        record = parse_json(line)
     except (ValueError, RecursionError) as error:
         cause = getattr(error, "msg", "too large or too deeply nested")
         raise FileError(f"not valid JSON ({cause}); write one object a line") from None

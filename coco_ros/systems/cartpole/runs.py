@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
-from coco_ros.runtime.errors import FileError, describe_invalid
+from coco_ros.runtime.errors import FileError, ParameterError
+from coco_ros.runtime.fields import checked
 from coco_ros.runtime.files import numbered_lines, parse_record, read_document
 from coco_ros.systems.cartpole.physics import RAIL_LIMIT, SETTLED, Array, State
 
@@ -24,7 +25,9 @@ _Rate = Annotated[float, Field(ge=-100, le=100)]
 class Run(BaseModel):
     """A start (p, θ, ṗ, θ̇), and the seconds allowed to settle from it."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
     start: tuple[_Position, _Angle, _Rate, _Rate]
     duration: float = Field(default=10.0, gt=0, le=3600)
@@ -60,9 +63,8 @@ def read_runs(path: str | Path) -> list[Run]:
 
 def _checked(fields: Any, place: str) -> Run:
     try:
-        return Run.model_validate(fields)
-    except ValidationError as error:
-        raise FileError(
-            f"{place}: {describe_invalid(error)};"
-            " a run needs `start`: [position, angle, velocity, angular velocity]"
-        ) from None
+        return checked(Run, fields)
+    except ParameterError as error:
+        form = "; a run needs `start`: [position, angle, velocity, angular velocity]"
+        about_start = str(error).startswith(("start", "expected")) and "?" not in str(error)
+        raise FileError(f"{place}: {error}{form if about_start else ''}") from None

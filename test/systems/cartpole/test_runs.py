@@ -26,6 +26,9 @@ def test_every_form_gives_the_same_run(tmp_path, name, content):
         ('{"start": [2, 0, 0, 0]}', "0.9"),
         ('{"start": [0, 0, 0, 0], "durration": 1}', "durration"),
         ('{"start": ', "not valid JSON"),
+        ('{"start": [0, true, 0, 0]}', "start.1"),
+        ('{"strat": [0, 0, 0, 0]}', "did you mean start"),
+        ('{"start": [0, 0, 0, 0], "start": [0, 0, 0, 0]}', "'start' is given twice"),
     ],
 )
 def test_a_bad_run_is_named_by_its_line(tmp_path, line, cause):
