@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coco_ros.offline.labels import Labels
-from coco_ros.runtime.archive import damaged, read_archive, write_archive
-from coco_ros.runtime.program import Floats, Program
+from coco_ros.runtime.archive import Arrays, damaged, read_archive, write_archive
+from coco_ros.runtime.program import MAX_MAGNITUDE, Floats, Program
 
 FORMAT = "coco_ros shard"
 VERSION = 1
@@ -62,11 +62,26 @@ def read_shard(path: Path, program: Program) -> Shard:
         for name, expected in layout.items():
             if (arrays[name].dtype.kind, arrays[name].shape) != expected:
                 raise ValueError(f"its {name} do not fit {program.name}")
-        known = (outcomes < len(Outcome)).all() and np.isfinite(arrays["costs"]).all()
-        if not (known and (arrays["chosen"] < np.diff(program.choice_starts)).all()):
-            raise ValueError("inconsistent labels")
+        _check_values(arrays, program)
     except (LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
-    columns = {name: arrays[name] for name in Labels._fields}
-    labels = Labels(**columns | {"parameters": arrays["parameters"][solved]})
-    return Shard(arrays["parameters"], outcomes, labels, solver)
+    parameters, costs = (arrays[name].astype(np.float64) for name in ("parameters", "costs"))
+    chosen = arrays["chosen"].astype(np.uint8)
+    labels = Labels(parameters[solved], costs, chosen, arrays["allowed"], arrays["involved"])
+    return Shard(parameters, outcomes.astype(np.uint8), labels, solver)
+
+
+def _check_values(arrays: Arrays, program: Program) -> None:
+    """Training indexes and shifts by these, and hands the parameters to the kernel."""
+    if not (np.abs(arrays["parameters"]) <= np.float64(MAX_MAGNITUDE)).all():
+        raise ValueError(f"its parameters are not all within {MAX_MAGNITUDE:g}")
+    widths = np.diff(program.choice_starts).astype(np.uint8)
+    chosen, allowed = arrays["chosen"], arrays["allowed"]
+    if not (
+        (arrays["outcomes"] < len(Outcome)).all()
+        and (np.abs(arrays["costs"]) <= np.finfo(np.float64).max).all()
+        and (chosen < widths).all()
+        and (allowed >> chosen & 1).all()
+        and not (allowed >> widths).any()
+    ):
+        raise ValueError("inconsistent labels")

@@ -1,4 +1,6 @@
 import pickle
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 
 import coco_ros
 from coco_ros.runtime.archive import read_archive, write_archive
+from coco_ros.runtime.model import Layer
 from coco_ros.runtime.model_file import FORMAT, VERSION, read_model, save_model
 from coco_ros.runtime.policy import find_model, shipped_models
 
@@ -72,3 +75,41 @@ def test_an_index_out_of_range_never_reaches_the_kernel(tmp_path, name):
     write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
     with pytest.raises(coco_ros.CocoError, match="damaged"):
         coco_ros.load(tmp_path / "bad.coco")
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("maximise", "no"),
+        ("neighbours", 0.5),
+        ("feature_clip", float("nan")),
+        ("variable_count", 999_999),
+        ("parameters", {"target": [2], "mode": [2, 2]}),
+        ("outputs", {"point": [0, [2], False]}),
+        ("outputs", {"point": [0, [-1, -2], False]}),
+    ],
+)
+def test_a_header_that_does_not_fit_is_refused(tmp_path, name, value):
+    header, arrays = read_archive(CHOICES, FORMAT, VERSION)
+    header["program"][name] = value
+    write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
+    with pytest.raises(coco_ros.CocoError, match="inconsistent"):
+        read_model(tmp_path / "bad.coco")
+
+
+@pytest.mark.parametrize(("name", "value"), [("terms_value", 0), ("layer0_weights", 1e300)])
+def test_a_number_that_the_kernel_cannot_use_is_refused(tmp_path, name, value):
+    header, arrays = read_archive(CHOICES, FORMAT, VERSION)
+    arrays[name] = np.full(arrays[name].shape, float(value))
+    write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
+    with pytest.raises(coco_ros.CocoError, match="inconsistent"):
+        read_model(tmp_path / "bad.coco")
+
+
+def test_a_small_file_cannot_ask_for_a_huge_network(tmp_path):
+    model = read_model(CHOICES)
+    sizes = [model.program.feature_count, 1, 100_000, 1, len(model.strategies)]
+    layers = tuple(Layer(np.zeros(shape), np.zeros(shape[1])) for shape in pairwise(sizes))
+    save_model(replace(model, layers=layers), tmp_path / "wide.coco")
+    with pytest.raises(coco_ros.CocoError, match="network is over the limit"):
+        read_model(tmp_path / "wide.coco")
