@@ -10,6 +10,8 @@ from coco_ros.runtime.errors import ParameterError, describe_invalid
 from coco_ros.runtime.spelling import near_miss, suggestion
 from coco_ros.runtime.strict_yaml import MAX_DEPTH
 
+MAX_KEYS = 1000
+
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -68,6 +70,10 @@ def _check_keys(
     model: type[BaseModel], given: Collection[Any], place: str, hints: Iterable[str]
 ) -> None:
     """Another project's file may have keys that we do not know, but none that is nearly known."""
+    if len(given) > MAX_KEYS:
+        raise ParameterError(
+            f"over {MAX_KEYS:,} keys in one place; check that this is the right file"
+        )
     known = [*model.model_fields, *hints]
     absent = [key for key in known if key not in given]
     extra = [str(key) for key in given if key not in model.model_fields]

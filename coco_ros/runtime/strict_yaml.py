@@ -15,8 +15,8 @@ from coco_ros.runtime.errors import TextError, repeated_key
 #: Stands for a byte that is not UTF-8. Unicode keeps this code point out of real text.
 NOT_TEXT = "\ufdd0"
 MAX_DEPTH = 32
-#: With aliases written out. A document of the largest size holds no more without them.
-MAX_VALUES = 2_100_000
+#: With aliases written out.
+MAX_VALUES = 1_100_000
 
 _TAG = "tag:yaml.org,2002:"
 _SCALARS: list[tuple[str, Callable[[str], Any]]] = [
@@ -96,7 +96,7 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         before = self._count
-        self._count += 1
+        self._spend(1, event)
         if isinstance(event, yaml.ScalarEvent):
             value = _scalar(event)
         elif event.tag not in (None, "!", _TAG + "seq", _TAG + "map"):
@@ -113,10 +113,13 @@ class _Builder:
         if event.anchor not in self._anchors:
             raise _fault(event, f"the alias *{event.anchor} names nothing above it; define it")
         value, size = self._anchors[event.anchor]
-        self._count += size
-        if self._count > MAX_VALUES:
-            raise _fault(event, f"aliases expand to over {MAX_VALUES:,} values; use fewer")
+        self._spend(size, event)
         return value
+
+    def _spend(self, values: int, event: Any) -> None:
+        self._count += values
+        if self._count > MAX_VALUES:
+            raise _fault(event, f"over {MAX_VALUES:,} values, with aliases written out; use fewer")
 
     def _list(self, depth: int) -> list[Any]:
         values, scalars = [], []

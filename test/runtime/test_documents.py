@@ -69,7 +69,7 @@ def test_a_legacy_byte_in_a_comment_does_no_harm(read):
         ("a: 1\n---\na: 2", "line 3: a second document"),
         ("a: !!python/name:os.sep ''", "tag"),
         ("a: &a [*a]", "alias"),
-        (BOMB, "aliases expand"),
+        (BOMB, "aliases written out"),
         ("[" * 100_000, "nest"),
         ("a:\n\t- 1", "line 2: .*tabs"),
         ("a: 1\nb:\xa02\nc: 3", "no-break space"),
