@@ -132,3 +132,12 @@ def test_at_least_forty_of_the_fifty_starts_recover_in_gazebo(simulate):
         recovered += times[-1] <= 10 and np.abs(states[-1]).max() <= 0.05
     assert len(logs) == 50
     assert recovered >= 40
+
+
+def test_a_map_whose_unknown_space_is_free_brings_a_warning(run_coco, tmp_path):
+    (tmp_path / "m.pgm").write_bytes(b"P5 2 2 255\n" + bytes([205] * 4))
+    settings = "image: m.pgm, resolution: 1, origin: [0, 0, 0], occupied_thresh: 0.65"
+    (tmp_path / "m.yaml").write_text(f"{{{settings}, free_thresh: 0.25}}")
+    done = run_coco("simulate", "freeflyer", "m.yaml", "--start", 1, 1, "--goal", 1.1, 1)
+    assert done.code == 0
+    assert done.err.startswith("coco: warning: m.yaml: free_thresh 0.25 makes 4 cells")

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from coco_ros.runtime.errors import CocoError, FileError, describe_invalid
+from coco_ros.runtime.errors import CocoError, FileError
+from coco_ros.runtime.fields import checked
 from coco_ros.runtime.files import numbered_lines, parse_record, read_document
 from coco_ros.runtime.resources import resource_path
-from coco_ros.systems.freeflyer.maps import Shape, dynobench_fields, nav2_fields
+from coco_ros.systems.freeflyer.dynobench import dynobench_record
+from coco_ros.systems.freeflyer.nav2 import nav2_record
 from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_numbers, as_workspace
+from coco_ros.systems.freeflyer.record import Record
 from coco_ros.systems.freeflyer.robot import Robot
 
 
@@ -40,26 +43,6 @@ class Scene:
             object.__setattr__(self, "workspace", as_workspace(self.workspace))
 
 
-class _Record(BaseModel):
-    """Our own format. An unknown key is refused: it could be a misspelt `obstacles`."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-    name: str = ""
-    start: tuple[float, float] | None = None
-    goal: tuple[float, float] | None = None
-    start_velocity: tuple[float, float] = (0.0, 0.0)
-    workspace: tuple[float, float, float, float] | None = None
-    obstacles: Any = None
-    shapes: list[Shape] = Field(default_factory=list)
-    route_length: float | None = Field(default=None, gt=0)
-    robot_radius: float = Robot.radius
-    mass: float = Robot.mass
-    thrust: float = Robot.thrust
-    speed_limit: float = Robot.speed_limit
-    margin: float = Robot.margin
-
-
 def read_scenes(
     path: str | Path, start: ArrayLike | None = None, goal: ArrayLike | None = None
 ) -> list[Scene]:
@@ -68,7 +51,7 @@ def read_scenes(
     `start` and `goal` replace the file's; a Nav2 map needs both. Raises FileError, which names
     the file, the line of a JSON Lines file, and the field.
     """
-    file = Path(path)
+    file = Path(os.path.expanduser(path))
     shipped = {scene.stem: scene for scene in resource_path("scenes").glob("*.yaml")}
     if str(path) in shipped and not file.is_file():
         file = shipped[str(path)]
@@ -88,29 +71,29 @@ def _read_scene(
         fields = parse_record(content) if line else content
         if not isinstance(fields, dict):
             raise FileError("not a scene; write keys such as start, goal and obstacles")
+        if "environment" in fields and "image" in fields:
+            raise FileError("environment is dynobench's key and image is Nav2's; keep one")
         if "environment" in fields:
-            fields = dynobench_fields(fields)
+            record = dynobench_record(fields)
         elif "image" in fields:
-            fields = nav2_fields(fields, file.parent)
-        name = f"{file.stem}:{line}" if line else file.stem
-        return _build(_Record.model_validate(fields), name, start, goal)
-    except ValidationError as error:
-        raise FileError(f"{place}: {describe_invalid(error)}") from None
+            record = nav2_record(fields, file)
+        else:
+            record = checked(Record, fields, hints=("environment", "image"))
+        return _build(record, f"{file.stem}:{line}" if line else file.stem, start, goal)
     except CocoError as error:
         raise FileError(f"{place}: {error}") from None
 
 
-def _build(record: _Record, name: str, start: ArrayLike | None, goal: ArrayLike | None) -> Scene:
+def _build(record: Record, name: str, start: ArrayLike | None, goal: ArrayLike | None) -> Scene:
     same_route = start is None and goal is None
     start = record.start if start is None else start
     goal = record.goal if goal is None else goal
     if start is None or goal is None:
         raise FileError("the scene needs a start and a goal; give each as (x, y)")
-    boxes = as_boxes([] if record.obstacles is None else record.obstacles)
     return Scene(
         start=np.asarray(start),
         goal=np.asarray(goal),
-        obstacles=np.vstack([boxes, *(shape.cover() for shape in record.shapes)]),
+        obstacles=record.boxes(),
         workspace=None if record.workspace is None else np.array(record.workspace),
         robot=Robot(
             record.mass, record.thrust, record.speed_limit, record.robot_radius, record.margin
