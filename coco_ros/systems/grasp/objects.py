@@ -9,10 +9,12 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
-from coco_ros.runtime.errors import FileError, ParameterError, describe_invalid
+from coco_ros.runtime.errors import FileError, ParameterError
+from coco_ros.runtime.fields import checked
 from coco_ros.runtime.files import read_document
+from coco_ros.runtime.program import MAX_MAGNITUDE
 from coco_ros.systems.grasp.point_table import read_point_table
 
 Array = NDArray[np.float64]
@@ -22,7 +24,8 @@ TASK_WRENCHES = np.vstack([np.eye(6), -np.eye(6)])
 TASK_NAMES = [sign + axis for sign in "+-" for axis in ("Fx", "Fy", "Fz", "Mx", "My", "Mz")]
 MAX_POINTS = 200
 
-_Vectors = list[tuple[FiniteFloat, FiniteFloat, FiniteFloat]]
+_Number = Annotated[FiniteFloat, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
+_Vectors = Annotated[list[tuple[_Number, _Number, _Number]], Field(max_length=MAX_POINTS)]
 
 
 class _Description(BaseModel):
@@ -30,10 +33,10 @@ class _Description(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    points: Annotated[_Vectors, Field(min_length=2, max_length=MAX_POINTS)]
+    points: Annotated[_Vectors, Field(min_length=2)]
     normals: _Vectors
     normals_point: Literal["in", "out"] | None = None
-    friction: Annotated[FiniteFloat, Field(gt=0)] = 0.1
+    friction: Annotated[FiniteFloat, Field(gt=0, le=MAX_MAGNITUDE)] = 0.1
     fingers: Annotated[int, Field(ge=1)] = 4
 
 
@@ -55,10 +58,7 @@ class GraspObject:
         `normals_point`, they do so if on balance they point away from the middle. Raises
         ParameterError.
         """
-        try:
-            given = _Description.model_validate(description)
-        except ValidationError as error:
-            raise ParameterError(describe_invalid(error)) from None
+        given = checked(_Description, description)
         points, normals = np.array(given.points), np.array(given.normals)
         if len(normals) != len(points):
             raise ParameterError(f"{len(points)} points but {len(normals)} normals; give one each")
@@ -77,7 +77,7 @@ class GraspObject:
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, Any]) -> GraspObject:
         """The object that a grasp model was made for. Raises ParameterError for other models."""
-        if "object" not in metadata:
+        if not isinstance(metadata.get("object"), Mapping):
             raise ParameterError("model: not a grasp model; use grasp-paper or one for your object")
         return cls.from_description({**metadata["object"], "normals_point": "in"})
 

@@ -93,3 +93,72 @@ def test_metadata_carries_the_object():
 def test_contact_frames_are_orthonormal():
     frames = cylinder().contact_frames()
     assert frames @ frames.transpose(0, 2, 1) == pytest.approx(np.tile(np.eye(3), (30, 1, 1)))
+
+
+def normals_first(point, normal):
+    return normal + point
+
+
+def coloured(point, normal):
+    return [*point, 200, 90, 40, *normal]
+
+
+PARAVIEW = '"Normals:0","Normals:1","Normals:2","Points:0","Points:1","Points:2"\n'
+PLY = "ply\nformat ascii 1.0\ncomment VCGLIB generated\nelement vertex 4\n"
+PLY += "".join(
+    f"property float {name}\n" for name in ("x", "y", "z", "r", "g", "b", "nx", "ny", "nz")
+)
+PLY += "element face 1\nproperty list uchar int vertex_indices\nend_header\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table(",", PARAVIEW, normals_first),
+        table(",", PARAVIEW.replace(":", "_"), normals_first),
+        table(" ", "//X Y Z R G B Nx Ny Nz\n4\n", coloured),
+        table(" ", PLY, coloured) + "3 0 1 2\n",
+        table(" ", "# columns: nx ny nz x (m) y (m) z (m)\n", normals_first),
+        table(",", "name,x,y,z,nx,ny,nz\n-,m,m,m,-,-,-\n", lambda p, n: ['"a, b"', *p, *n]),
+        table(",", "Contact points of my small box\n# turned by 45°\n").encode("cp1252"),
+        table(" ", row=lambda point, normal: map(float, point + normal)).replace(".", ","),
+    ],
+    ids=["ParaView", "its view", "CloudCompare", "MeshLab", "label", "units", "title", "commas"],
+)
+def test_an_export_gives_the_same_object(tmp_path, content):
+    obj = read(tmp_path, content)
+    assert (obj.points.tolist(), obj.normals.tolist()) == (POINTS, NORMALS)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (table(",", "a,b,c,d,e,f\n"), "line 1: the header"),
+        (table(" ", "My box\nu v w a b c\n"), "line 2: the header"),
+        (table(",", "Normals,,,Points,,\n"), "the header"),
+        (table(" ", "# x y z r g b\n"), "the header"),
+        (table(" ", "# dirx diry dirz locx locy locz\n"), "the header"),
+        (table(",", "x,y,z,nx,ny,nz,x\n"), "two columns"),
+        (table(" ", "//X Y Z Nx Ny Nz\n5\n"), "announces 5 points"),
+        (table(" ", PLY.replace("ascii", "binary_little_endian")), "ASCII PLY"),
+        (table(" ", row=lambda point, normal: [*point, 200, 90, 40]), "colours, not normals"),
+        (table(" ", row=lambda point, normal: [*point, 0.9, 0.8, 0.1]), "colours, not normals"),
+        (table(",", "x,y,z,nx,ny,nz\n" + "n/a," * 5 + "n/a\n"), "line 2"),
+        (table() + "# nx,ny,nz,x,y,z\n" + table(), "second header"),
+        (table(";") + "1,250;0;0;1;0;0\n", "thousands"),
+        (table() + "1,2,3,1e200,0,0\n", "normals.4.0"),
+    ],
+    ids=range(14),
+)
+def test_a_doubtful_table_is_refused(tmp_path, content, cause):
+    with pytest.raises(FileError, match=cause):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [("friction: yes", "friction"), ("fingers: true", "fingers"), ("finger: 2", "mean fingers")],
+)
+def test_a_slip_in_a_document_is_named(tmp_path, line, cause):
+    with pytest.raises(FileError, match=cause):
+        read(tmp_path, f"points: {POINTS}\nnormals: {NORMALS}\n{line}", "a.yaml")
