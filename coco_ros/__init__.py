@@ -1,6 +1,6 @@
 """Mixed-integer convex planning, fast enough for a robot's control loop.
 
-The names in `__all__` are the public interface; see docs/api.md.
+`compile` and the names in `__all__` are the public interface; see docs/api.md.
 """
 
 from importlib import import_module
@@ -19,6 +19,7 @@ _HOMES = {
     "Result": "runtime.result",
     "Status": "runtime.result",
     "Problem": "modeling.problem",
+    "compile": "modeling.problem",
     "Choice": "modeling.statement",
     "Indices": "modeling.statement",
     "Features": "modeling.features",
@@ -26,7 +27,8 @@ _HOMES = {
     "train": "offline.workflow",
 }
 
-__all__ = ["CocoError", *_HOMES]
+# `from coco_ros import *` must not hide Python's own `compile`.
+__all__ = ["CocoError", *(name for name in _HOMES if name != "compile")]
 
 
 def __getattr__(name: str) -> Any:

@@ -91,7 +91,11 @@ def _rows_of_problem(program: Program) -> Rows:
         return ", ".join(f"{name}{list(shape) or ''}" for name, shape in shapes.items())
 
     booleans = len(program.booleans)
-    size = f"{program.variable_count - booleans:,} real variables, {booleans:,} booleans, "
+    integers = len(program.integers)
+    size = (
+        f"{program.variable_count - booleans - integers:,} real variables, {booleans:,} booleans, "
+    )
+    size += f"{integers:,} integers, " if integers else ""
     size += f"{program.choice_count - booleans:,} choices"
     if program.group_count > 1:
         size += f" in {program.group_count} groups"

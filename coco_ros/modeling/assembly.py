@@ -1,24 +1,33 @@
 """Number the rows and variables of a checked statement."""
 
+import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from coco_ros.modeling.canonical import Block, Square
+from coco_ros.modeling.canonical import Block, Canonicaliser
 from coco_ros.modeling.coefficients import (
+    CONSTANT,
+    REMAINDER,
     Coefficients,
     Row,
-    inline_helpers,
     offsets,
     read_coefficients,
 )
+from coco_ros.modeling.derivation import Derivation, Expander
+from coco_ros.modeling.domains import marked
+from coco_ros.modeling.inlining import inline_helpers, sharpen_cones
 from coco_ros.runtime.errors import ProblemError
-from coco_ros.runtime.program import NONE, Kind, Output, Program, Terms
+from coco_ros.runtime.presolve.bounds import variable_bounds
+from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Ints, Kind, Output, Program, Terms
 
 _MAX_BOOLEAN_SCALE = 1e4
+# A remainder below this is not worth a term.
+_LEAST_REMAINDER = 1e-9
 
 
 class Source(NamedTuple):
@@ -30,23 +39,47 @@ class Source(NamedTuple):
     owner: int
 
 
+class Assembly(NamedTuple):
+    program: Program
+    places: dict[int, Ints]  # of each CVXPY variable's entries in x, by its id; NONE if unused
+
+
 def _read_rows(
-    sources: list[Source], variables: list[cp.Variable], parameters: list[cp.Parameter], first: int
-) -> list[Row]:
-    """Every source's rows. Variables from entry `first` on are CVXPY's helpers."""
-    expressions = [block.expression for source in sources for block in source.blocks]
+    sources: list[Source],
+    variables: list[cp.Variable],
+    parameters: list[cp.Parameter],
+    derivation: Derivation,
+) -> tuple[list[Row], Expander, bool]:
+    """Every source's rows, and whether they need format 2. Helpers follow `variables`."""
+    expressions = derivation.expressions()
+    expressions += [block.expression for source in sources for block in source.blocks]
+    first_helper, leaves = sum(v.size for v in variables), {v.id: v for v in variables}
+    for expression in expressions:
+        leaves |= {variable.id: variable for variable in expression.variables()}
+    variables, parameters = list(leaves.values()), parameters + derivation.leaves(cp.Parameter)
     coefficients = iter(read_coefficients(expressions, variables, parameters))
-    rows = []
+    expander = Expander(derivation, variables, parameters, coefficients)
+    rows, is_new = [], False
     for origin, source in enumerate(sources):
         main, *definitions = (
-            [
-                Row(kind, next(coefficients), source.owner, origin)
+            _finite(
+                Row(kind, expander.expand(next(coefficients)), source.owner, origin)
                 for kind in islice(cycle(block.kinds), block.expression.size)
-            ]
+            )
             for block in source.blocks
         )
-        rows += inline_helpers(main, [row for block in definitions for row in block], first)
-    return rows
+        defining = [row for block in definitions for row in block]
+        sharpened = sharpen_cones(main, defining, first_helper)
+        own, stayed = inline_helpers(main, defining, first_helper)
+        rows += own
+        is_new |= stayed or sharpened
+    return rows, expander, is_new
+
+
+def _finite(rows: Any) -> list[Row]:
+    """Without the inequalities whose limit is infinite, which always hold."""
+    optional = (Kind.LESS, Kind.REQUIRE)
+    return [row for row in rows if row.kind not in optional or row.terms.get(CONSTANT) != -math.inf]
 
 
 def _weight_rows(rows: list[Row], stand_ins: range) -> list[Row]:
@@ -58,22 +91,62 @@ def _weight_rows(rows: list[Row], stand_ins: range) -> list[Row]:
     return [Row(Kind.WEIGHT, weights[stand_in]) for stand_in in stand_ins]
 
 
-def _boolean_rows(rows: list[Row], booleans: list[int], first_alternative: int) -> list[Row]:
-    """z = 0 or z = 1, scaled by z's big-M so that a nearly whole z cannot leak through it."""
-    scales = dict.fromkeys(booleans, 1.0)
+def _value_rows(rows: list[Row], values: dict[int, range], first_alternative: int) -> list[Row]:
+    """An alternative for each value of each variable.
+
+    It is scaled by the variable's big-M, so that a nearly whole value cannot leak through that.
+    """
+    scales = dict.fromkeys(values, 1.0)
     for row in rows:
         for (variable, _), value in row.terms.items():
             if variable in scales and row.kind <= Kind.TAIL:
                 scales[variable] = min(max(scales[variable], abs(value)), _MAX_BOOLEAN_SCALE)
+    pairs = ((variable, value) for variable in values for value in values[variable])
     return [
         Row(
             Kind.EQUAL,
-            {(variable, NONE): scale, (NONE, NONE): -value * scale},
-            first_alternative + 2 * index + value,
+            {(variable, NONE): scales[variable], CONSTANT: -value * scales[variable]},
+            owner,
         )
-        for index, (variable, scale) in enumerate(scales.items())
-        for value in (0, 1)
+        for owner, (variable, value) in enumerate(pairs, first_alternative)
     ]
+
+
+def _few_values(program: Program, integers: list[int]) -> dict[int, range]:
+    """The values of each integer that has few enough to be a choice, and so to be learned."""
+    if not integers or program.group_count > 1:
+        return {}
+    lower, upper = variable_bounds(program, program.static_rows())
+    lower, upper = np.ceil(lower[program.integers] - 1e-6), np.floor(upper[program.integers] + 1e-6)
+    return {
+        entry: range(int(least), int(most) + 1)
+        for entry, least, most in zip(integers, lower, upper, strict=True)
+        if 0 < most - least < MAX_ALTERNATIVES
+    }
+
+
+def _tabulate(rows: list[Row], integers: list[int]) -> tuple[dict[str, Any], Ints]:
+    """The program's fields for these rows, and the entries that they use, after NONE."""
+    rows = sorted(rows, key=lambda row: (max(row.kind, Kind.TAIL), row.owner))
+    table = [
+        (i, *(CONSTANT if key == REMAINDER else key), value)
+        for i, row in enumerate(rows)
+        for key, value in row.terms.items()
+        if value != 0 and (key != REMAINDER or abs(value) >= _LEAST_REMAINDER)
+    ]
+    columns = np.array(table).reshape(-1, 4).T
+    row, variable, parameter = columns[:3].astype(np.int64)
+    # NONE sorts first, and so stays NONE.
+    used = np.unique(np.concatenate([variable, integers, [NONE]])).astype(np.int64)
+    fields = {
+        name: np.array([getattr(row, name[:-1]) for row in rows], dtype=np.int64)
+        for name in ("kinds", "owners", "origins")
+    }
+    return fields | {
+        "variable_count": len(used) - 1,
+        "terms": Terms(row, np.searchsorted(used, variable) - 1, parameter, columns[3].copy()),
+        "integers": np.searchsorted(used, np.array(integers, dtype=np.int64)) - 1,
+    }, used
 
 
 def assemble(
@@ -81,58 +154,64 @@ def assemble(
     variables: list[cp.Variable],
     parameters: list[cp.Parameter],
     *,
-    squares: list[Square],
-    booleans: list[cp.Variable],
+    canonicaliser: Canonicaliser,
     choice_starts: list[int],
     outputs: dict[str, Output],
+    version: int,
     **settings: Any,
-) -> Program:
+) -> Assembly:
     if not variables:
         raise ProblemError("the problem has no variables; add a cp.Variable")
-    stated = [*variables, *(square.stand_in for square in squares)]
-    leaves = {variable.id: variable for variable in stated}
-    for source in sources:
-        for block in source.blocks:
-            leaves |= {variable.id: variable for variable in block.expression.variables()}
-    first_stand_in, first_helper = (sum(v.size for v in group) for group in (variables, stated))
-    rows = _read_rows(sources, list(leaves.values()), parameters, first_helper)
-    rows += _weight_rows(rows, range(first_stand_in, first_helper))
+    stated = [*variables, *(square.stand_in for square in canonicaliser.squares)]
+    rows, expander, is_new = _read_rows(sources, stated, parameters, canonicaliser.derivation)
+    rows += _weight_rows(rows, range(*(sum(v.size for v in part) for part in (variables, stated))))
+    formulas, complaints = expander.formulas(len(sources))
 
     starts = offsets(variables)
+    entries = {
+        v.id: starts[v.id] + np.arange(v.size).reshape(v.shape, order="F") for v in variables
+    }
     # Row by row, so that `branch_in_order` follows a schedule that has one row a step.
-    entries = [
-        starts[variable.id] + entry
-        for variable in booleans
-        for entry in np.arange(variable.size).reshape(variable.shape, order="F").ravel().tolist()
+    booleans = [int(i) for v in variables for i in entries[v.id][marked(v, "boolean")]]
+    integers = [
+        int(i)
+        for v in variables
+        for i in entries[v.id][marked(v, "integer") & ~marked(v, "boolean")]
     ]
-    rows += _boolean_rows(rows, entries, choice_starts[-1])
-    rows.sort(key=lambda row: (max(row.kind, Kind.TAIL), row.owner))
-
-    table = [(i, *key, value) for i, row in enumerate(rows) for key, value in row.terms.items()]
-    columns = np.array([term for term in table if term[3] != 0]).reshape(-1, 4).T
-    term_rows, term_variables, term_parameters = columns[:3].astype(np.int64)
-    used = np.unique(np.append(term_variables, NONE))  # NONE sorts first, and so stays NONE
-    kinds = np.array([row.kind for row in rows], dtype=np.int64)
-    first_output = int(np.sum(kinds < Kind.OUTPUT))
-    return Program(
+    first_output = sum(row.kind < Kind.OUTPUT for row in rows)
+    is_new |= bool(integers or canonicaliser.derivation.steps)
+    relaxed = Program(
         parameters={parameter.name(): tuple(parameter.shape) for parameter in parameters},
-        variable_count=len(used) - 1,
-        terms=Terms(
-            term_rows, np.searchsorted(used, term_variables) - 1, term_parameters, columns[3].copy()
+        descriptions=(
+            *(s.place if s.blocks[0].kinds == (Kind.REQUIRE,) else "" for s in sources),
+            *complaints,
         ),
-        kinds=kinds,
-        owners=np.array([row.owner for row in rows], dtype=np.int64),
-        origins=np.array([row.origin for row in rows], dtype=np.int64),
-        descriptions=tuple(
-            source.place if source.blocks[0].kinds == (Kind.REQUIRE,) else "" for source in sources
-        ),
-        choice_starts=np.append(
-            choice_starts, choice_starts[-1] + 2 * np.arange(1, len(entries) + 1)
-        ),
-        booleans=np.searchsorted(used, np.array(entries, dtype=np.int64)) - 1,
-        outputs={
-            name: output._replace(first_row=first_output + output.first_row)
-            for name, output in outputs.items()
-        },
+        choice_starts=np.array(choice_starts),
+        booleans=np.zeros(0, dtype=np.int64),
+        outputs={},
+        formulas=formulas,
+        version=2 if is_new else version,
+        **_tabulate(rows, integers)[0],
         **settings,
     )
+
+    values = _few_values(relaxed, integers) | dict.fromkeys(booleans, range(2))
+    added = _value_rows(rows, values, choice_starts[-1])
+    fields, used = _tabulate(rows + added, integers)
+    program = replace(
+        relaxed,
+        choice_starts=np.append(
+            choice_starts[:-1], np.cumsum([choice_starts[-1], *map(len, values.values())])
+        ).astype(np.int64),
+        booleans=np.searchsorted(used, np.array(booleans, dtype=np.int64)) - 1,
+        outputs={
+            name: output._replace(first_row=first_output + len(added) + output.first_row)
+            for name, output in outputs.items()
+        },
+        **fields,
+    )
+    places = {
+        key: np.where(np.isin(own, used), np.searchsorted(used, own) - 1, NONE)
+        for key, own in entries.items()
+    }
+    return Assembly(program, places)

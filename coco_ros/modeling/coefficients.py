@@ -1,6 +1,5 @@
-"""Read the coefficients of affine CVXPY expressions, and remove needless helper variables."""
+"""Read the coefficients of affine CVXPY expressions."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -14,6 +13,12 @@ from coco_ros.runtime.program import NONE, Kind
 
 Coefficients = dict[tuple[int, int], float]  # by (variable, parameter); NONE stands for 1
 
+CONSTANT = (NONE, NONE)
+# What rounding took from the constant. In `x <= 0.3 + 1e9 * (1 - z)`, it is part of the limit.
+REMAINDER = (NONE, NONE - 1)
+# A constant this large may be such a big-M.
+HUGE = 1e6
+
 
 @dataclass
 class Row:
@@ -21,6 +26,14 @@ class Row:
     terms: Coefficients
     owner: int = NONE
     origin: int = 0
+
+
+def add_term(terms: Coefficients, key: tuple[int, int], value: float) -> None:
+    before = terms.get(key, 0.0)
+    terms[key] = total = before + value
+    if key == CONSTANT and HUGE < abs(total) < np.inf:
+        larger, smaller = (before, value) if abs(before) > abs(value) else (value, before)
+        terms[REMAINDER] = terms.get(REMAINDER, 0.0) + (larger - total + smaller)
 
 
 def offsets(leaves: Sequence[cp.Expression]) -> dict[int, int]:
@@ -63,29 +76,3 @@ def read_coefficients(
         if value != 0:
             rows[row][variable if variable < variable_count else NONE, parameter] = value
     return rows
-
-
-def inline_helpers(main: list[Row], definitions: list[Row], first_helper: int) -> list[Row]:
-    """Turn `t <= c, norm(u) <= t` back into `norm(u) <= c`.
-
-    A helper has no curvature, which slows the kernel. One that a single row limits may as well
-    sit at that limit.
-    """
-    uses = Counter(variable for row in main for variable, _ in row.terms)
-    limits: dict[int, Coefficients] = {}
-    kept = []
-    for row in main:
-        helpers = [key for key in row.terms if key[0] >= first_helper]
-        if row.kind == Kind.LESS and len(helpers) == 1:
-            helper, parameter = key = helpers[0]
-            if parameter == NONE and uses[helper] == 1:
-                factor = -1.0 / row.terms[key]
-                limits[helper] = {k: factor * value for k, value in row.terms.items() if k != key}
-                continue
-        kept.append(row)
-    for row in definitions:
-        for key in [key for key in row.terms if key[0] in limits]:
-            factor = row.terms.pop(key)
-            for other, value in limits[key[0]].items():
-                row.terms[other] = row.terms.get(other, 0.0) + factor * value
-    return kept + definitions

@@ -8,26 +8,22 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from coco_ros.modeling.assembly import Source, assemble
+from coco_ros.modeling.assembly import Assembly, Source, assemble
 from coco_ros.modeling.big_m import unbounded_rows
-from coco_ros.modeling.canonical import (
-    Block,
-    CostSplitter,
-    conic_block,
-    constraint_blocks,
-    describe,
-    require_convex,
-)
+from coco_ros.modeling.canonical import Block, Canonicaliser
+from coco_ros.modeling.domains import has_attributes, marked, variable_limits
 from coco_ros.modeling.features import Features
+from coco_ros.modeling.rewrites import without_bounds
 from coco_ros.modeling.statement import Choice, Indices, OutputStatement
+from coco_ros.modeling.trees import describe, rebuild
 from coco_ros.runtime.errors import ProblemError
+from coco_ros.runtime.formulas import Operation
 from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Kind, Output, Program
 
 MAX_VARIABLES = 20_000
 MAX_CHOICES = 2_000
 
 _RESERVED_NAMES = ("mode", "deadline")
-_SIMPLE_ATTRIBUTES = {"nonneg", "nonpos", "pos", "neg", "bounds", "boolean"}
 
 
 class Compiler:
@@ -37,23 +33,20 @@ class Compiler:
         self.sources: list[Source] = []
         self.variables: dict[int, cp.Variable] = {}
         self.parameters: dict[int, cp.Parameter] = {}
-        self.splitter = CostSplitter()
+        self.hidden: dict[int, cp.Variable] = {}  # helpers whose attributes matter
+        self.canonicaliser = Canonicaliser()
+        self._steps_seen = 0
         self.maximise = False
         self.choice_starts = [0]
-        self.booleans: list[cp.Variable] = []
         self.group_count = 1
         self.outputs: dict[str, Output] = {}  # rows are counted from the first OUTPUT row
 
     def add_objective(self, objective: Any) -> None:
         if not isinstance(objective, (cp.Minimize, cp.Maximize)):
             raise ProblemError("the objective must be cp.Minimize(...) or cp.Maximize(...)")
-        require_convex(objective, "the objective")
         self.maximise = isinstance(objective, cp.Maximize)
-        cost = self.splitter.split(-objective.expr if self.maximise else objective.expr)
-        place = describe("the objective", objective) if self.splitter.definitions else ""
-        blocks = [conic_block(part, place) for part in self.splitter.definitions]
-        blocks += [Block(square.residual, (Kind.SQUARE,)) for square in self.splitter.squares]
-        self._add("the objective", objective, [Block(cost, (Kind.COST,)), *blocks])
+        place = "the objective"
+        self._add(place, objective, self.canonicaliser.objective(objective, place))
 
     def add_constraints(self, constraints: Sequence[cp.Constraint]) -> None:
         for index, constraint in enumerate(constraints):
@@ -82,26 +75,19 @@ class Compiler:
                     self._add_constraint(place, constraint, first + number)
             self.choice_starts.append(first + len(choice.alternatives))
 
-    def add_booleans(self) -> None:
+    def add_attributes(self) -> None:
         """Add what the variables' attributes say. `assemble` makes each boolean a choice."""
-        for variable in list(self.variables.values()):
-            attributes = {name for name, on in variable.attributes.items() if on}
-            if attributes - _SIMPLE_ATTRIBUTES or not isinstance(
-                variable.attributes["boolean"], bool
-            ):
-                raise ProblemError(
-                    f"variable {variable.name()} is {', '.join(sorted(attributes))}; only real "
-                    "variables and wholly boolean ones are supported, so restate it with those"
-                )
-            limits = list(variable.domain)
-            if "boolean" in attributes:
-                self.booleans.append(variable)
-                limits += [variable >= 0, variable <= 1]
-            for limit in limits:
+        variables = [*self.variables.values(), *self.hidden.values()]
+        for variable in variables:
+            for limit in variable_limits(variable):
                 self._add_constraint(f"the range of {variable.name()}", limit)
-        count = sum(variable.size for variable in self.booleans)
-        _check_limit(count + len(self.choice_starts) - 1, MAX_CHOICES, "choices and booleans")
-        if self.booleans and self.group_count > 1:
+        booleans, integers = (
+            sum(int(marked(variable, kind).sum()) for variable in variables)
+            for kind in ("boolean", "integer")
+        )
+        count = booleans + integers + len(self.choice_starts) - 1
+        _check_limit(count, MAX_CHOICES, "choices, booleans and integers")
+        if booleans and self.group_count > 1:
             raise ProblemError("boolean variables belong to no group; use choices or drop group=")
 
     def add_outputs(self, outputs: Mapping[str, OutputStatement] | None) -> None:
@@ -114,22 +100,29 @@ class Compiler:
             for part in parts:
                 is_affine = isinstance(part, cp.Expression) and part.is_affine()
                 known = is_affine and all(leaf.id in self.variables for leaf in part.variables())
-                if not known or part.parameters() or part.shape != parts[0].shape:
+                if not known or _has_parameters(part) or part.shape != parts[0].shape:
                     raise ProblemError(
                         f"output {name!r} must be affine in the problem's variables and free of "
                         "parameters, or a list of such expressions of one shape"
                     )
-                self._add(f"output {name!r}", part, [Block(part.T, (Kind.OUTPUT,))])
+                place = f"output {name!r}"
+                self._add(place, part, [self.canonicaliser.affine(part, place, Kind.OUTPUT)])
             shape = (len(parts), *parts[0].shape) if isinstance(stated, Sequence) else stated.shape
             self.outputs[name] = Output(first, shape, isinstance(output, Indices))
             first += math.prod(shape)
 
     def add_requirements(self, requires: Mapping[str, cp.Constraint]) -> None:
-        declared = [
-            (f"parameter {parameter.name()!r} must satisfy {' '.join(str(limit).split())}", limit)
-            for parameter in self.parameters.values()
-            for limit in parameter.domain
-        ]
+        declared, derivation = [], self.canonicaliser.derivation
+        for parameter in self.parameters.values():
+            for limit in parameter.domain:
+                must = f"parameter {parameter.name()!r} must"
+                if isinstance(limit, cp.constraints.PSD):
+                    # Having a root is the test.
+                    sign, kind = (1, "positive") if parameter.is_psd() else (-1, "negative")
+                    derivation.complaint = f"{must} be {kind} semidefinite"
+                    derivation.apply(Operation.ROOT, sign * parameter)
+                else:
+                    declared.append((f"{must} satisfy {' '.join(str(limit).split())}", limit))
         for message, condition in [*requires.items(), *declared]:
             if not isinstance(condition, cp.constraints.Inequality):
                 raise ProblemError(f"{message!r}: only inequalities on parameters can be checked")
@@ -154,7 +147,7 @@ class Compiler:
         if not 0 <= features.neighbours < groups:
             raise ProblemError(f"features: neighbours must be 0 to {groups - 1}")
 
-    def finish(self, **settings: Any) -> Program:
+    def finish(self, **settings: Any) -> Assembly:
         names = [parameter.name() for parameter in self.parameters.values()]
         for name in names:
             if re.fullmatch(r"param\d+", name) or name in _RESERVED_NAMES or names.count(name) > 1:
@@ -162,27 +155,30 @@ class Compiler:
                     f"parameter {name!r} needs a name of its own, other than "
                     f"{' or '.join(_RESERVED_NAMES)}: write cp.Parameter(..., name=...)"
                 )
-        program = assemble(
+        assembly = assemble(
             self.sources,
-            list(self.variables.values()),
+            [*self.variables.values(), *self.hidden.values()],
             list(self.parameters.values()),
-            squares=self.splitter.squares,
-            booleans=self.booleans,
+            canonicaliser=self.canonicaliser,
             choice_starts=self.choice_starts,
             outputs=self.outputs,
+            version=2 if self.hidden or self.canonicaliser.rewritten else 1,
             maximise=self.maximise,
             group_count=self.group_count,
             **settings,
         )
+        program = assembly.program
         broken = program.terms.row[~np.isfinite(program.terms.value)]
-        self._refuse(program, broken, "holds NaN or infinity; leave out a limit that is infinite")
+        self._refuse(
+            program, broken, "holds NaN, or an infinity that no value can meet; correct it"
+        )
         self._refuse(
             program,
             unbounded_rows(program),
             "has no big-M value because its variables are unbounded; "
             "give each a lower and an upper bound in the constraints",
         )
-        return program
+        return assembly
 
     def _refuse(self, program: Program, rows: Any, fault: str) -> None:
         if len(rows):
@@ -190,20 +186,34 @@ class Compiler:
             raise ProblemError(f"{describe(source.place, source.statement)} {fault}")
 
     def _add(self, place: str, statement: Any, blocks: list[Block], owner: int = NONE) -> None:
-        self.variables |= {variable.id: variable for variable in statement.variables()}
+        stated = [v for v in statement.variables() if v.id not in self.hidden]
+        self.variables |= {variable.id: variable for variable in stated}
         self.parameters |= {parameter.id: parameter for parameter in statement.parameters()}
+        derived = self.canonicaliser.derivation.expressions(self._steps_seen)
+        self._steps_seen = len(self.canonicaliser.derivation.steps)
+        for variable in (
+            v for e in [*(b.expression for b in blocks), *derived] for v in e.variables()
+        ):
+            if variable.id not in self.variables and has_attributes(variable):
+                self.hidden[variable.id] = variable
         _check_limit(sum(v.size for v in self.variables.values()), MAX_VARIABLES, "variables")
         self.sources.append(Source(place, statement, blocks, owner))
 
     def _add_constraint(self, place: str, constraint: cp.Constraint, owner: int = NONE) -> None:
-        self._add(place, constraint, constraint_blocks(constraint, place), owner)
+        self._add(place, constraint, self.canonicaliser.constraint(constraint, place), owner)
 
     def _add_on_parameters(self, place: str, expression: cp.Expression, kind: Kind) -> None:
         with cp.utilities.scopes.dpp_scope():
             is_affine = expression.is_affine()
         if expression.variables() or not is_affine:
             raise ProblemError(f"{describe(place, expression)} must be affine in parameters alone")
-        self._add(place, expression, [Block(expression.T, (kind,))])
+        self._add(place, expression, [self.canonicaliser.affine(expression, place, kind)])
+
+
+def _has_parameters(expression: cp.Expression) -> bool:
+    """Those in a variable's bounds do not count."""
+    plain = rebuild(expression, lambda node, _: without_bounds(node))
+    return bool(plain.parameters())
 
 
 def _check_limit(count: int, limit: int, what: str) -> None:

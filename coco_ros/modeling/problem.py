@@ -1,16 +1,19 @@
 """A parametric mixed-integer convex problem, stated once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.compiler import Compiler
 from coco_ros.modeling.features import Features
 from coco_ros.modeling.statement import Choice, Indices, OutputStatement
 from coco_ros.runtime.errors import ProblemError
+from coco_ros.runtime.model import Model
+from coco_ros.runtime.policy import Policy
 from coco_ros.runtime.program import Program
 
 __all__ = ["Choice", "Indices", "Problem"]
@@ -20,7 +23,7 @@ Sampler = Callable[[np.random.Generator], Mapping[str, Any]]
 
 @dataclass(eq=False)
 class Problem:
-    """An objective and constraints in CVXPY, with choices, boolean variables or both.
+    """An objective and constraints in CVXPY, with choices, booleans or integers.
 
     sampler: draws the parameters, by name, of a case that the robot may meet.
     outputs: what a result shows, by name; by default the variables. A list is stacked.
@@ -46,11 +49,15 @@ class Problem:
 
     def compile(self) -> Program:
         """Plain arrays. Raises ProblemError, naming the constraint, if that is impossible."""
+        return self.assemble().program
+
+    def assemble(self) -> Assembly:
+        """The same, with where each variable went."""
         compiler = Compiler()
         compiler.add_objective(self.objective)
         compiler.add_constraints(self.constraints)
         compiler.add_choices(self.choices)
-        compiler.add_booleans()
+        compiler.add_attributes()
         compiler.add_outputs(self.outputs)
         compiler.add_requirements(self.requires)
         features = self.features if isinstance(self.features, Features) else None
@@ -78,3 +85,19 @@ class Problem:
         if count == 0:
             raise ProblemError("the feature function returned nothing; return an array of numbers")
         return count
+
+
+def compile(problem: "cp.Problem | Problem") -> Policy:
+    """A policy that solves the problem by search alone, with no sampler and no training.
+
+    Raises ProblemError, naming the constraint, for what cannot be compiled.
+    """
+    if isinstance(problem, cp.Problem):
+        problem = Problem(problem.objective, problem.constraints)
+    if not isinstance(problem, Problem):
+        raise ProblemError(
+            f"a {type(problem).__name__} is no problem; give a cvxpy.Problem or a coco_ros.Problem"
+        )
+    if callable(problem.features):  # only a classifier looks at them
+        problem = replace(problem, features=None)
+    return Policy(Model(problem.compile()))

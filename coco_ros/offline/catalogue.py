@@ -13,9 +13,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from coco_ros.runtime.errors import ProblemError
-from coco_ros.runtime.general import solve_convex
+from coco_ros.runtime.general.solve import ConvexSolution, solve_convex
 from coco_ros.runtime.model import Catalogue
-from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program
+from coco_ros.runtime.presolve.prepared import prepare
+from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program, Rows
 
 MAX_ASSIGNMENTS = 200_000
 _CHUNK = 250
@@ -34,6 +35,8 @@ def _only_weighs_cost(program: Program) -> bool:
     row, variable, parameter, _ = program.terms
     kinds = program.kinds[row]
     if not 0 < len(program.booleans) == program.choice_count or (kinds == Kind.SQUARE).any():
+        return False
+    if len(program.integers) or program.extended_count > program.parameter_count:
         return False
     constraint = kinds <= Kind.TAIL
     if (parameter[constraint] != NONE).any():
@@ -76,28 +79,57 @@ def list_assignments(program: Program) -> Ints | None:
     return assignments.astype(np.int64)
 
 
-def solve_assignments(program: Program, assignments: Ints) -> Iterator[Floats | None]:
-    """Each assignment's solution, or None where it is infeasible."""
-    rows = program.rows_at(np.ones(program.parameter_count))
+def _even_weights(program: Program, units: Floats) -> Floats:
+    """Weights that make the parts of the cost alike in size, so that each is solved as well.
+
+    The last is that of the part with no parameter, and 0 marks a weight on booleans alone.
+    """
+    row, variable, parameter, value = program.terms
+    priced = (program.kinds[row] == Kind.COST) & (variable != NONE)
+    priced &= ~np.isin(variable, program.booleans)
+    width = program.parameter_count + 1
+    sizes = np.bincount(parameter[priced] % width, np.abs(value * units[variable])[priced], width)
+    return np.divide(sizes[-1] or 1.0, sizes, out=np.zeros(width), where=sizes > 0)
+
+
+def _solve_each(program: Program, assignments: Ints) -> Iterator[tuple[ConvexSolution, Floats]]:
+    """Each assignment's solution, and the weights at which its bound holds."""
+    prepared = prepare(program)
+    weights, switches = _even_weights(program, prepared.units), prepared.switches
+    matrix, offsets = prepared.program.rows_at(weights[:-1])
     for assignment in assignments:
-        x, bound = solve_convex(program, rows, assignment)
-        if x is None and bound < np.inf:
+        values = np.zeros(program.variable_count)
+        values[program.booleans] = assignment
+        changes = switches.changes * (values[switches.variables] == switches.offs)
+        rows = Rows(matrix, offsets + np.bincount(switches.rows, changes, len(offsets)))
+        solution = solve_convex(prepared, rows, assignment)
+        if not (
+            np.isfinite(solution.bound) if solution.x is not None else solution.bound == np.inf
+        ):
             raise ProblemError(
                 f"cannot solve {program.name} with booleans {np.flatnonzero(assignment).tolist()} "
                 "true; it may be unbounded or badly scaled, so bound or rescale its variables"
             )
-        yield x
+        yield solution, weights
+
+
+def solve_assignments(program: Program, assignments: Ints) -> Iterator[Floats | None]:
+    """Each assignment's solution, or None where it is infeasible."""
+    return (solution.x for solution, _ in _solve_each(program, assignments))
 
 
 def _cost_rows(program: Program, assignments: Ints) -> Floats:
-    """Each assignment's cost for a unit of each parameter, then its constant; inf if infeasible."""
+    """Bounds on each assignment's cost for a unit of each parameter, then on its constant."""
     in_cost = program.kinds[program.terms.row] == Kind.COST
     _, variable, parameter, value = (column[in_cost] for column in program.terms)
     width = program.parameter_count + 1
     costs = np.full((len(assignments), width), np.inf)
-    for entry, x in enumerate(solve_assignments(program, assignments)):
+    for entry, ((x, bound), weights) in enumerate(_solve_each(program, assignments)):
         if x is not None:
             costs[entry] = np.bincount(parameter % width, value * np.append(x, 1)[variable], width)
+            # Any one part may hold the whole of the solve's shortfall.
+            shortfall = max(costs[entry] @ np.append(weights[:-1], 1.0) - bound, 0.0)
+            costs[entry, weights > 0] -= shortfall / weights[weights > 0]
     return costs
 
 

@@ -11,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from coco_ros.offline.catalogue import build_catalogue
 from coco_ros.offline.labels import Labels, join_labels
+from coco_ros.offline.recheck import labels_hold
 from coco_ros.offline.shards import Outcome, Shard, read_shard, same_numbers, write_shard
 from coco_ros.offline.strategies import unseen_chance
 from coco_ros.runtime.errors import FileError, ProblemError
@@ -21,6 +23,7 @@ from coco_ros.runtime.program import Floats, Kind, Program
 
 BASE = "base.coco"
 
+_SHARDS_TO_RECHECK = 20
 _SAMPLED = re.compile(r"sampled-(\d+)-(\d+)\.shard")
 
 
@@ -35,11 +38,14 @@ def has_shards(folder: Path) -> bool:
 def _essentials(program: Program) -> tuple[list[Any], Floats]:
     """The structure and the numbers that labels depend on: all but names, features and outputs."""
     kept = program.kinds <= Kind.REQUIRE
-    row, variable, parameter, value = (column[kept[program.terms.row]] for column in program.terms)
+    columns = [column[kept[program.terms.row]] for column in program.terms]
+    row, variable, parameter, value = (column[np.lexsort(columns[2::-1])] for column in columns)
     arrays = [np.cumsum(kept)[row], variable, parameter, program.kinds[kept], program.owners[kept]]
-    arrays += [program.choice_starts, program.booleans]
+    arrays += [program.choice_starts, program.booleans, program.integers]
+    arrays += [program.formulas.operations, *program.formulas[2:-1]]
     sizes = [list(program.parameters.items()), program.group_count, program.maximise]
-    return [*sizes, *(array.tolist() for array in arrays)], value.astype(np.float64)
+    numbers = np.append(value, program.formulas.factors).astype(np.float64)
+    return [*sizes, *(array.tolist() for array in arrays)], numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +82,19 @@ class DataSet:
         (structure, numbers), (new_structure, new_numbers) = map(
             _essentials, (self.base.program, program)
         )
-        if structure != new_structure or not same_numbers(numbers, new_numbers):
+        if structure == new_structure and same_numbers(numbers, new_numbers):
+            return replace(self.base, program=program)
+        if program.version <= self.base.program.version:
             raise self.refusal("the problem")
-        return replace(self.base, program=program)
+        # The compiler gives other rows for this problem than it did, so only the labels can tell.
+        if not labels_hold(self.base.program, program, [*map(self.read, self._spread_paths())]):
+            raise ProblemError(
+                f"the labels in {self.folder} are wrong for {program.name}: the earlier coco_ros "
+                "that made them miscompiled it, unless you have changed the problem since. The "
+                "folder is left as it is; generate into another, and remake its models"
+            )
+        catalogue = None if self.base.catalogue is None else build_catalogue(program)
+        return replace(self.base, program=program, catalogue=catalogue)
 
     def refusal(self, what: str) -> ProblemError:
         return ProblemError(
@@ -144,6 +160,10 @@ class DataSet:
 
     def _paths(self) -> list[Path]:
         return [*(path for _, path in self.sampled()), *self.recorded()]
+
+    def _spread_paths(self) -> list[Path]:
+        paths = self._paths()
+        return paths[:: 1 + len(paths) // _SHARDS_TO_RECHECK]
 
     def _join(self, paths: list[Path]) -> Labels:
         if not paths:

@@ -8,11 +8,14 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from coco_ros.modeling.assembly import Assembly
+from coco_ros.modeling.problem import Problem
 from coco_ros.offline.catalogue import build_catalogue
 from coco_ros.offline.dataset import DataSet, has_shards, is_dataset, writing
 from coco_ros.offline.labelling import SEARCH, DrawError, Job, draw_case, make_shard
 from coco_ros.offline.progress import Report
 from coco_ros.offline.recipe import GenerationSettings
+from coco_ros.offline.second_opinion import SecondOpinion
 from coco_ros.offline.shards import same_numbers
 from coco_ros.offline.solvers import make_solver
 from coco_ros.offline.user_code import user_code
@@ -22,7 +25,7 @@ from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import CocoError, FileError
 from coco_ros.runtime.files import numbered_lines
 from coco_ros.runtime.model import Model
-from coco_ros.runtime.program import Floats, Program
+from coco_ros.runtime.program import Floats
 
 DEFAULT_CASES = 20_000
 DEFAULT_CAP = 1_000_000  # when sampling until unseen strategies are rare
@@ -32,13 +35,14 @@ _FIRST_LOOK = 1000
 
 def fill_dataset(
     folder: Path,
-    program: Program,
-    sampler: Callable[[np.random.Generator], Any] | None,
+    problem: Problem,
+    assembly: Assembly,
     settings: GenerationSettings,
     recordings: Sequence[Path],
     report: Report,
 ) -> DataSet:
     """Label the cases that the folder lacks. Bad recorded lines raise once the rest are added."""
+    program, sampler = assembly.program, problem.sampler
     default = DEFAULT_CAP if settings.until_unseen else 0 if recordings else DEFAULT_CASES
     cases = default if settings.cases is None else settings.cases
     # Also compiles the kernel once, before the workers all try to.
@@ -54,7 +58,8 @@ def fill_dataset(
             base = Model(program, catalogue=catalogue, provenance={"seed": job.seed})
             data = DataSet.create(folder, base)
         job = job._replace(seed=data.seed)
-        label = partial(pool, partial(make_shard, _pack(job, data)))
+        run = partial(pool, partial(make_shard, _pack(job, data)))
+        label = partial(_checked, run, SecondOpinion(problem, assembly))
         _add_recorded(data, recorded, settings.shard_size, label, report)
         try:
             for target in _targets(data, cases, settings):
@@ -66,6 +71,12 @@ def fill_dataset(
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
         raise FileError(f"{'; '.join(faults[:3])}{more}; the other lines were added")
     return data
+
+
+def _checked(run: Callable[..., Any], opinion: SecondOpinion, pieces: Any) -> Iterator[Any]:
+    for piece, shard in run(pieces):
+        opinion.check(shard.labels)
+        yield piece, shard
 
 
 def _resume(folder: Path, job: Job, seed: int | None, check_sampler: bool) -> DataSet | None:

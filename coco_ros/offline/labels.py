@@ -94,7 +94,10 @@ class Labeller:
         """[case, choice, alternative]: its worst row. Negative is room to spare."""
         _, variable, parameter, value = self._terms
         ones, kinds = np.ones(len(solutions)), self._kinds
-        theta, x = np.vstack([parameters.T, ones]), np.vstack([solutions.T, ones])
+        theta = np.reshape(
+            [*map(self._program.extend, parameters)], (len(ones), self._program.extended_count + 1)
+        ).T
+        x = np.vstack([solutions.T, ones])
         values = self._rows @ (value[:, None] * theta[parameter] * x[variable])
         rows = np.where(kinds == Kind.CONE, np.sqrt(self._tails @ values**2) - values, values)
         rows = np.where(kinds == Kind.EQUAL, np.abs(values), rows)
@@ -123,7 +126,7 @@ def _free_booleans(program: Program, theta: Floats, x: Floats) -> NDArray[np.boo
 
     used = (place != NONE) & mixed[row] & (program.kinds[row] <= Kind.SQUARE)
     row, place = row[used], place[used]
-    changes = value[used] * np.append(theta, 1.0)[parameter[used]] * (1 - 2 * x[variable[used]])
+    changes = value[used] * program.extend(theta)[parameter[used]] * (1 - 2 * x[variable[used]])
     harms = np.where(program.kinds[row] == Kind.LESS, np.maximum(changes, 0), np.abs(changes))
     room = np.where(program.kinds == Kind.LESS, np.maximum(-values, 0), 0.0) + TOLERANCE
     room[program.kinds >= Kind.COST] = 0.0

@@ -8,6 +8,7 @@ from tempfile import TemporaryFile
 from typing import Any
 from zipfile import is_zipfile
 
+from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.problem import Problem, Sampler
 from coco_ros.offline.dataset import DataSet
 from coco_ros.offline.generation import fill_dataset
@@ -19,7 +20,6 @@ from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.errors import FileError, ProblemError
 from coco_ros.runtime.model_file import save_model
 from coco_ros.runtime.policy import Policy
-from coco_ros.runtime.program import Program
 
 
 def generate(
@@ -44,14 +44,15 @@ def generate(
     chosen = read_recipe(config, "generate", settings).generate
     stated = as_problem(problem, sampler)
     recordings = [Path(path) for path in ([add] if isinstance(add, (str, Path)) else add)]
-    program, target = _compile(stated), Path(folder).expanduser()
+    assembly, target = _compile(stated), Path(folder).expanduser()
+    program = assembly.program
     if not program.parameter_count or not program.choice_count:
         raise ProblemError(
-            f"{program.name} leaves nothing to learn; it needs a cp.Parameter, and a Choice or a "
-            "boolean variable"
+            f"{program.name} leaves nothing to learn; it needs a cp.Parameter, and a Choice, a "
+            "boolean, or an integer with at most 62 values. coco_ros.compile solves it as it is"
         )
     with show_progress(progress) as report:
-        data = fill_dataset(target, program, stated.sampler, chosen, recordings, report)
+        data = fill_dataset(target, stated, assembly, chosen, recordings, report)
     estimate = {"unseen_chance": data.unseen_chance()} if chosen.until_unseen else {}
     return data.summary() | estimate
 
@@ -76,7 +77,7 @@ def train(
     base, features = data.base, None
     if problem is not None:
         stated = as_problem(problem)
-        base, features = data.restated(_compile(stated)), feature_function(stated)
+        base, features = data.restated(_compile(stated).program), feature_function(stated)
     if base.program.custom_features and features is None:
         raise ProblemError(
             f"{base.program.name} has a feature function; give the problem again, as --problem "
@@ -104,6 +105,6 @@ def _check_target(target: Path, data: DataSet) -> None:
         raise FileError(f"cannot write {target}: {error.strerror}; choose another path") from None
 
 
-def _compile(problem: Problem) -> Program:
+def _compile(problem: Problem) -> Assembly:
     with user_code(problem.name):
-        return problem.compile()
+        return problem.assemble()

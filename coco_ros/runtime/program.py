@@ -14,6 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.formulas import Formulas
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -40,7 +41,10 @@ class Kind(IntEnum):
 
 
 class Terms(NamedTuple):
-    """Each term adds value * x[variable] * theta[parameter] to its row. NONE stands for 1."""
+    """Each term adds value * x[variable] * theta[parameter] to its row. NONE stands for 1.
+
+    The values that the program's formulas derive count as further parameters.
+    """
 
     row: Ints
     variable: Ints
@@ -69,7 +73,8 @@ class Program:
 
     The rows of an alternative are consecutive, and alternatives are in order. Choices are
     ordered by group, and all groups have the same shape. A boolean variable is a choice between
-    the values 0 and 1; these come last. A maximised cost is stored negated.
+    the values 0 and 1; these come last. An integer with few values is a choice too, so that it
+    can be learned. A maximised cost is stored negated.
     """
 
     name: str
@@ -90,6 +95,10 @@ class Program:
     custom_features: int = 0  # how many features a function of the user's supplies
     branch_in_order: bool = False
     metadata: dict[str, Any] = field(default_factory=dict)
+    integers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    formulas: Formulas = field(default_factory=Formulas)
+    # The model format that it needs: 2 if the compiler of format 1 refused it or gave other rows.
+    version: int = 1
 
     @property
     def choice_count(self) -> int:
@@ -108,6 +117,11 @@ class Program:
     @cached_property
     def parameter_count(self) -> int:
         return sum(math.prod(shape) for shape in self.parameters.values())
+
+    @cached_property
+    def extended_count(self) -> int:
+        """The parameters and the values derived from them."""
+        return self.parameter_count + int(self.formulas.sizes().sum())
 
     @cached_property
     def feature_count(self) -> int:
@@ -147,9 +161,25 @@ class Program:
             view[...] = as_numbers(name, values[name], view.shape)
         return theta
 
+    def extend(self, theta: Floats) -> Floats:
+        """What the terms' parameter indices pick from: theta, the derived values, and 1."""
+        extended = np.ones(self.extended_count + 1)
+        extended[: self.parameter_count] = theta
+        self.formulas.fill(extended, self.parameter_count)
+        return extended
+
     def rows_at(self, theta: Floats) -> Rows:
-        row, variable, parameter, value = self.terms
-        value = value * np.append(theta, 1.0)[parameter]
+        return self._rows(self.terms.value * self.extend(theta)[self.terms.parameter])
+
+    def static_rows(self) -> Rows:
+        """The rows that hold no parameter. The others have the offset NaN."""
+        varies = self.terms.parameter != NONE
+        rows = self._rows(np.where(varies, 0.0, self.terms.value))
+        rows.offsets[self.terms.row[varies]] = np.nan
+        return rows
+
+    def _rows(self, value: Floats) -> Rows:
+        row, variable = self.terms[:2]
         linear = variable != NONE
         shape = (len(self.kinds), self.variable_count)
         matrix = sp.csr_array((value[linear], (row[linear], variable[linear])), shape=shape)
@@ -158,7 +188,7 @@ class Program:
 
     def row_values(self, theta: Floats, x: Floats) -> Floats:
         row, variable, parameter, value = self.terms
-        products = value * np.append(theta, 1.0)[parameter] * np.append(x, 1.0)[variable]
+        products = value * self.extend(theta)[parameter] * np.append(x, 1.0)[variable]
         return np.bincount(row, products, len(self.kinds)).astype(np.float64)
 
     def imposed_rows(self, assignment: Ints) -> NDArray[np.bool_]:
@@ -179,6 +209,7 @@ class Program:
             owners=np.full_like(self.owners, NONE),
             choice_starts=self.choice_starts[:1],
             booleans=self.booleans[:0],
+            integers=self.integers[:0],
         )
 
 

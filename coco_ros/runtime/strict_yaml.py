@@ -44,7 +44,11 @@ _FIXES = {
 }
 
 
-class DoubtfulList(list[Any]):
+class CrampedList(list[Any]):
+    """A list like `[1,5]`, which may be one number where one would do."""
+
+
+class DoubtfulList(CrampedList):
     """A list like `[1,5, 2]` or `[0,5]`, whose commas without a space may be decimal."""
 
 
@@ -127,7 +131,7 @@ class _Builder:
             values.append(self._value(event, depth))
             if isinstance(event, yaml.ScalarEvent) and not event.style:
                 scalars.append(event)
-        return DoubtfulList(values) if _has_doubtful_comma(scalars) else values
+        return _list_type(scalars)(values)
 
     def _mapping(self, depth: int) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
@@ -169,7 +173,7 @@ def _unknown_tag(event: Any) -> TextError:
     )
 
 
-def _has_doubtful_comma(scalars: list[Any]) -> bool:
+def _list_type(scalars: list[Any]) -> type[list[Any]]:
     """Raises TextError where a comma is certainly inside a number, as in `0,05`."""
     spaced = joined = False
     for first, second in pairwise(scalars):
@@ -181,5 +185,6 @@ def _has_doubtful_comma(scalars: list[Any]) -> bool:
                 number = f"{first.value},{second.value}"[:60]
                 raise _fault(first, f"{number} has a comma inside a number; use a decimal point")
     if not joined or any("." in scalar.value for scalar in scalars):
-        return False
-    return spaced or (len(scalars) == 2 and scalars[0].value == "0" != scalars[1].value)
+        return list
+    is_fraction = len(scalars) == 2 and scalars[0].value == "0" != scalars[1].value
+    return DoubtfulList if spaced or is_fraction else CrampedList

@@ -62,7 +62,10 @@ def test_a_file_saved_on_windows_is_read(write, encoding):
         (PROBLEM + "draw_a = draw_b = lambda rng: {}", "several samplers"),
         (PROBLEM + "def sample(rng):\n    return rng.uniform(size=-1)", "line 7: ValueError"),
         ("problem = cp.Problem(parts[0], [x >= 0, x**2 >= on])", r"constraints\[1\].*not convex"),
-        ("problem = cp.Problem(parts[0], [want * want * x <= on])", r"constraints\[0\].*not DPP"),
+        (
+            "problem = cp.Problem(parts[0], [cp.exp(x) <= on])",
+            r"constraints\[0\].*exponential cone",
+        ),
         ("problem = cp.Problem(cp.Minimize(x), [x >= want])", "nothing to learn"),
     ],
 )

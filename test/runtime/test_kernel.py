@@ -6,7 +6,7 @@ import pytest
 
 from coco_ros import Policy, Problem
 from coco_ros.runtime import engine
-from coco_ros.runtime.general import ConvexSolution
+from coco_ros.runtime.general.solve import ConvexSolution
 from coco_ros.runtime.model import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")

@@ -33,6 +33,25 @@ def test_version_1_with_a_catalogue_still_solves():
     assert result.cost == pytest.approx(8)
 
 
+def test_version_2_with_integers_and_derived_values_still_solves():
+    # The whole point nearest to wanted / mass in the metric Q; its first entry is 0 to 5.
+    policy = coco_ros.load(RELEASED / "v2-derived.coco")
+    result = policy.solve(wanted=[4.2, 150.6], mass=2, Q=[[2, 1], [1, 2]], mode="exact")
+    assert (result.status, result["point"].tolist()) == ("optimal", [2, 75])
+    assert result.cost == pytest.approx(0.26)
+
+
+@pytest.mark.parametrize(
+    "name", ["integers", "formulas_operations", "formulas_starts", "formulas_sources"]
+)
+def test_a_formula_out_of_range_is_never_run(tmp_path, name):
+    header, arrays = read_archive(RELEASED / "v2-derived.coco", FORMAT, VERSION)
+    arrays[name].flat[0] = 12
+    write_archive(tmp_path / "bad.coco", FORMAT, 2, header, arrays)
+    with pytest.raises(coco_ros.CocoError, match=r"damaged \(inconsistent"):
+        coco_ros.load(tmp_path / "bad.coco")
+
+
 @pytest.mark.parametrize("name", shipped_models())
 def test_a_shipped_model_is_small_and_survives_a_round_trip(name, tmp_path):
     path = find_model(name)
@@ -72,7 +91,7 @@ def test_a_newer_file_asks_for_an_upgrade(tmp_path):
 def test_an_index_out_of_range_never_reaches_the_kernel(tmp_path, name):
     header, arrays = read_archive(CHOICES, FORMAT, VERSION)
     arrays[name].flat[0] = 10_000
-    write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
+    write_archive(tmp_path / "bad.coco", FORMAT, header["version"], header, arrays)
     with pytest.raises(coco_ros.CocoError, match="damaged"):
         coco_ros.load(tmp_path / "bad.coco")
 
@@ -92,7 +111,7 @@ def test_an_index_out_of_range_never_reaches_the_kernel(tmp_path, name):
 def test_a_header_that_does_not_fit_is_refused(tmp_path, name, value):
     header, arrays = read_archive(CHOICES, FORMAT, VERSION)
     header["program"][name] = value
-    write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
+    write_archive(tmp_path / "bad.coco", FORMAT, header["version"], header, arrays)
     with pytest.raises(coco_ros.CocoError, match="inconsistent"):
         read_model(tmp_path / "bad.coco")
 
@@ -101,7 +120,7 @@ def test_a_header_that_does_not_fit_is_refused(tmp_path, name, value):
 def test_a_number_that_the_kernel_cannot_use_is_refused(tmp_path, name, value):
     header, arrays = read_archive(CHOICES, FORMAT, VERSION)
     arrays[name] = np.full(arrays[name].shape, float(value))
-    write_archive(tmp_path / "bad.coco", FORMAT, VERSION, header, arrays)
+    write_archive(tmp_path / "bad.coco", FORMAT, header["version"], header, arrays)
     with pytest.raises(coco_ros.CocoError, match="inconsistent"):
         read_model(tmp_path / "bad.coco")
 

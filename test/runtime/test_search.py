@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from coco_ros import Choice, Policy, Problem
-from coco_ros.runtime.general import solve_convex
+from coco_ros.runtime.general.solve import solve_convex
 from coco_ros.runtime.model import Effort, Layer, Model
+from coco_ros.runtime.presolve.prepared import prepare
 
 SIZE = 4
 
@@ -51,9 +52,12 @@ def random_problem(rng, family):
 
 
 def brute_force(program, values):
-    rows = program.rows_at(program.pack(values))
+    rows, prepared = (
+        program.rows_at(program.pack(values)),
+        prepare(program)._replace(program=program),
+    )
     assignments = itertools.product(*map(range, np.diff(program.choice_starts)))
-    bounds = [solve_convex(program, rows, np.array(choice)).bound for choice in assignments]
+    bounds = [solve_convex(prepared, rows, np.array(choice)).bound for choice in assignments]
     assert min(bounds) > -np.inf
     return min(bounds)
 

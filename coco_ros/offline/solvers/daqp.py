@@ -1,4 +1,4 @@
-"""DAQP's branch and bound, in one reused workspace. It has no cones."""
+"""DAQP's branch and bound, in one reused workspace. It has no cones or integers."""
 
 import math
 import time
@@ -23,10 +23,10 @@ _LEAST_CURVATURE = 1e-6
 class DaqpSolver(BigMSolver):
     def __init__(self, model: Model, fixed_big_m: bool = False) -> None:
         super().__init__(model, fixed_big_m)
-        if self.formulation.cones:
+        if self.formulation.cones or len(self.formulation.integers):
+            lacked = "second-order cones" if self.formulation.cones else "integer variables"
             raise UnavailableError(
-                f"DAQP has no second-order cones, which {model.program.name} needs; "
-                f"{FREE_ALTERNATIVE}"
+                f"DAQP has no {lacked}, which {model.program.name} needs; {FREE_ALTERNATIVE}"
             )
         self._workspace = daqp.Model()
         self._held: dict[str, np.ndarray] = {}

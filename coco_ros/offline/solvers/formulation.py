@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from coco_ros.modeling.big_m import row_ranges
-from coco_ros.runtime.general import Cost, cost_terms
+from coco_ros.runtime.general.conic import Cost, cost_terms
+from coco_ros.runtime.presolve.bounds import cone_excess
 from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program, Rows
 
 # Propagated bounds are exact only to rounding, so a big-M value below this is taken as this.
@@ -64,6 +65,7 @@ class Formulation:
         first_helper = count + self._starts[-1]
         self.size = int(first_helper + len(helped))
         self.binaries = np.append(program.booleans, np.arange(count, first_helper))
+        self.integers = program.integers
         variable[helped], scale[helped] = np.arange(first_helper, self.size), 1.0
         self.cones = [
             Cone(variable[rows], scale[rows])
@@ -138,10 +140,9 @@ class Formulation:
     def _needed_big_m(self, rows: Rows) -> Floats:
         program = self.program
         least, greatest = row_ranges(program, rows)
-        tails = np.where(program.kinds == Kind.TAIL, np.maximum(-least, greatest), 0.0)
-        norms = np.sqrt(np.bincount(program.cone_heads, tails**2, len(tails)))
+        excess = cone_excess(program, least, greatest)
         sources, signs = self._sources[self._switched], self._signs[self._switched]
-        return np.where(signs > 0, greatest[sources], norms[sources] - least[sources])
+        return np.where(signs > 0, greatest[sources], excess[sources])
 
     def _variable_bounds(self, rows: Rows) -> tuple[Floats, Floats]:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)

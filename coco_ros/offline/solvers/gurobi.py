@@ -37,6 +37,7 @@ class GurobiSolver(BigMSolver):
         formulation, model = self.formulation, self._model
         types = np.full(formulation.size, GRB.CONTINUOUS)
         types[formulation.binaries] = GRB.BINARY
+        types[formulation.integers] = GRB.INTEGER
         y = model.addMVar(formulation.size, lb=instance.lower, ub=instance.upper, vtype=types)
         senses = np.where(formulation.equalities, GRB.EQUAL, GRB.LESS_EQUAL)
         self._rows = model.addMConstr(instance.matrix, y, senses, instance.limits).tolist()

@@ -41,7 +41,8 @@ class MosekSolver(BigMSolver):
             started = time.perf_counter()
             task.optimize()
             spent = time.perf_counter() - started
-            which = mosek.soltype.itg if len(self.formulation.binaries) else mosek.soltype.itr
+            is_mixed = len(self.formulation.binaries) + len(self.formulation.integers) > 0
+            which = mosek.soltype.itg if is_mixed else mosek.soltype.itr
             if not task.solutiondef(which):
                 return Answer(False, None, 1, spent)
             status, point = task.getsolsta(which), None
@@ -64,8 +65,8 @@ def fill_task(task: Any, formulation: Formulation, instance: Instance) -> None:
     floors = np.where(formulation.equalities, limits, -np.inf)
     task.putconboundslice(0, len(limits), *_bounds(floors, limits))
     task.putaijlist(*(part.tolist() for part in sp.find(instance.matrix)))
-    for binary in formulation.binaries.tolist():
-        task.putvartype(binary, mosek.variabletype.type_int)
+    for whole in [*formulation.binaries.tolist(), *formulation.integers.tolist()]:
+        task.putvartype(whole, mosek.variabletype.type_int)
     task.putcslice(0, size + 1, np.append(gradient, 1.0))
     task.putcfix(constant)
     task.putobjsense(mosek.objsense.minimize)

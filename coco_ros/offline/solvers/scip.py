@@ -24,7 +24,7 @@ class ScipSolver(BigMSolver):
     def _build(self, model: Any, instance: Instance) -> list[Any]:
         formulation, (hessian, gradient, constant) = self.formulation, instance.cost
         types = np.full(formulation.size, "C")
-        types[formulation.binaries] = "I"
+        types[formulation.binaries] = types[formulation.integers] = "I"
         columns = (types, instance.lower, instance.upper, gradient)
         y = [
             model.addVar(vtype=kind, lb=lower, ub=upper, obj=price)

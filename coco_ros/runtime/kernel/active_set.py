@@ -1,27 +1,34 @@
 """The nearest point to a target in an intersection of half-spaces, one half-space at a time.
 
 This is Goldfarb and Idnani's dual method on a thin QR factorisation. Invariant: `point` is the
-nearest point to `target` in the active half-spaces, so its distance only grows and is a lower
-bound at every step. Each level of the search tree has its own copy, which warm-starts the next.
+nearest point to `target` in the active half-spaces, so its distance only grows. Each level of the
+search tree has its own copy, which warm-starts the next. Nothing here proves anything: it keeps
+the half-spaces as they were given, with their multipliers, for `certificates` to check.
 """
 
 import math
 
 import numpy as np
 
-from coco_ros.runtime.kernel.lanes import add_scaled, copy, dot, fill, rotate, set_scaled, zeros
-from coco_ros.runtime.kernel.struct import (
-    Integers,
-    Matrices,
-    Matrix,
-    Struct,
-    Vector,
-    compiled,
-    inlined,
+from coco_ros.runtime.kernel.compilation import compiled, inlined
+from coco_ros.runtime.kernel.lanes import (
+    LANES,
+    add_scaled,
+    combine,
+    copy,
+    dot,
+    fill,
+    rotate,
+    set_scaled,
+    zeros,
 )
+from coco_ros.runtime.kernel.struct import Integers, Matrices, Matrix, Struct, Vector
 from coco_ros.runtime.program import NONE
 
-SOLVED, INFEASIBLE, CUT_OFF, TROUBLE, OUT_OF_TIME = range(5)
+SOLVED, INFEASIBLE, CUT_OFF, TROUBLE, OUT_OF_TIME, BLOCKED, IMPRECISE = range(7)
+# A half-space is unit normal @ point <= LIMIT, give or take its DOUBT. The caller calls it TAG,
+# and its normal was given at this LENGTH.
+LIMIT, DOUBT, TAG, LENGTH = range(LANES)
 
 # A unit normal with a smaller square than this outside the active span depends on it.
 _DEPENDENT = 1e-16
@@ -33,12 +40,13 @@ class ActiveSet(Struct):
     points: Matrix
     targets: Matrix
     multipliers: Matrix
-    tags: Matrix  # what the caller called each active half-space
-    lengths: Matrix  # of its normal, as given
+    facts: Matrices  # [level, i]: the LIMIT, DOUBT, TAG and LENGTH of each active half-space
+    normals: Matrices
     frames: Matrices  # [level, i]: orthonormal vectors that span the active normals
     triangles: Matrices  # [level, j, i <= j]: normal j along frame vector i
 
     normal: Vector  # the argument of `add` and `shift_target`
+    newest: Vector  # the facts of the half-space being added
     inside: Vector  # the normal along the frame
     outside: Vector  # the rest of it
     shares: Vector  # `inside` as a mix of the active normals
@@ -46,11 +54,12 @@ class ActiveSet(Struct):
 
 def build_active_set(levels: int, size: int) -> ActiveSet:
     levels += 1  # the last is spare
-    vectors = ("points", "targets", "multipliers", "tags", "lengths")
     return ActiveSet(
         counts=np.zeros(levels),
-        **{name: zeros(levels, size) for name in vectors},
-        **{name: zeros(levels, size, size) for name in ("frames", "triangles")},
+        facts=np.zeros((levels, size, LANES)),
+        newest=zeros(LANES),
+        **{name: zeros(levels, size) for name in ("points", "targets", "multipliers")},
+        **{name: zeros(levels, size, size) for name in ("normals", "frames", "triangles")},
         **{name: zeros(size) for name in ("normal", "inside", "outside", "shares")},
     )
 
@@ -71,9 +80,9 @@ def inherit(active: ActiveSet, level: int, parent: int) -> None:
     copy(active.points[level], active.points[parent], size)
     copy(active.targets[level], active.targets[parent], size)
     copy(active.multipliers[level], active.multipliers[parent], count)
-    copy(active.tags[level], active.tags[parent], count)
-    copy(active.lengths[level], active.lengths[parent], count)
     for i in range(count):
+        copy(active.facts[level, i], active.facts[parent, i], LANES)
+        copy(active.normals[level, i], active.normals[parent, i], size)
         copy(active.frames[level, i], active.frames[parent, i], size)
         copy(active.triangles[level, i], active.triangles[parent, i], i + 1)
 
@@ -142,8 +151,8 @@ def drop(active: ActiveSet, level: int, leaving: int) -> float:
         inside[j], inside[after] = cosine * a + sine * b, cosine * b - sine * a
         rotate(frame[j], frame[after], cosine, sine, active.size)
         active.multipliers[level, j] = active.multipliers[level, after]
-        active.tags[level, j] = active.tags[level, after]
-        active.lengths[level, j] = active.lengths[level, after]
+        copy(active.facts[level, j], active.facts[level, after], LANES)
+        copy(active.normals[level, j], active.normals[level, after], active.size)
     active.counts[level] = last
     add_scaled(active.outside, inside[last], frame[last], active.size)
     gain: float = inside[last] * inside[last]
@@ -162,15 +171,7 @@ def _pull(active: ActiveSet, level: int, excess: float, limit: float) -> int:
         moves = square > _DEPENDENT and count < size
         full_step = min(excess / square if moves else math.inf, limit - multiplier)
         if leaving == NONE and full_step == math.inf:
-            # The active half-spaces add up to the opposite of this one. That proves
-            # infeasibility, provided that the excess is more than rounding can explain.
-            mix = 0.0
-            for j in range(count):
-                mix += abs(active.shares[j])
-            doubt = (1e-13 * mix + 100.0 * math.sqrt(square)) * (
-                1.0 + math.sqrt(dot(point, point, size))
-            )
-            return INFEASIBLE if excess > doubt else TROUBLE
+            return BLOCKED
         arrives = leaving == NONE or full_step <= step
         step = full_step if arrives else step
         multiplier += step
@@ -191,22 +192,52 @@ def _pull(active: ActiveSet, level: int, excess: float, limit: float) -> int:
             active.triangles[level, count, i] = active.inside[i]
         active.triangles[level, count, count] = length
         multipliers[count] = multiplier
+        copy(active.normals[level, count], active.normal, size)
+        copy(active.facts[level, count], active.newest, LANES)
         active.counts[level] = count + 1
     return SOLVED
 
 
 @inlined
-def add(active: ActiveSet, level: int, violation: float, tag: int) -> int:
-    """Move into the half-space along `normal` that the point violates by this much."""
-    length = math.sqrt(dot(active.normal, active.normal, active.size))
+def add(active: ActiveSet, level: int, violation: float) -> int:
+    """Move into the half-space of `normal` and `newest`, which the point violates by this much.
+
+    BLOCKED means that the active normals, mixed by `shares`, seem to cancel this one.
+    """
+    length, newest = math.sqrt(dot(active.normal, active.normal, active.size)), active.newest
     if length == 0.0:
-        return INFEASIBLE
+        fill(active.shares, 0.0, len(active.shares))
+        newest[LENGTH] = 1.0
+        return BLOCKED
     set_scaled(active.normal, 1.0 / length, active.normal, active.size)
-    outcome = _pull(active, level, violation / length, math.inf)
-    if outcome == SOLVED:
-        newest = active.counts[level] - 1
-        active.tags[level, newest], active.lengths[level, newest] = tag, length
-    return outcome
+    newest[LIMIT], newest[DOUBT] = newest[LIMIT] / length, newest[DOUBT] / length
+    newest[LENGTH] = length
+    return _pull(active, level, violation / length, math.inf)
+
+
+@compiled
+def refine(active: ActiveSet, level: int) -> None:
+    """Take out the rounding that the steps have left in the point and the multipliers."""
+    size, count, point = active.size, active.counts[level], active.points[level]
+    frame, triangle, normals = active.frames[level], active.triangles[level], active.normals[level]
+    multipliers, stray, moves = active.multipliers[level], active.outside, active.inside
+    combine(stray, point, multipliers, normals, count, size)
+    add_scaled(stray, -1.0, active.targets[level], size)
+    for j in range(count):
+        active.shares[j] = -dot(frame[j], stray, size)
+        add_scaled(stray, active.shares[j], frame[j], size)
+    add_scaled(point, -1.0, stray, size)
+    for j in range(count):
+        excess = dot(normals[j], point, size) - active.facts[level, j, LIMIT]
+        for i in range(j):
+            excess -= triangle[j, i] * moves[i]
+        moves[j] = excess / triangle[j, j]
+    for j in range(count):
+        add_scaled(point, -moves[j], frame[j], size)
+        moves[j] += active.shares[j]
+    _first_to_leave(active, level, count)
+    for j in range(count):
+        multipliers[j] = max(multipliers[j] + active.shares[j], 0.0)
 
 
 @inlined

@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 
+from coco_ros.runtime.kernel.compilation import compiled
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.ranking import Ranking, rank_next
 from coco_ros.runtime.kernel.rows import release_choices
-from coco_ros.runtime.kernel.struct import Integers, Struct, Vector, compiled
+from coco_ros.runtime.kernel.struct import Integers, Struct, Vector
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import NONE
 

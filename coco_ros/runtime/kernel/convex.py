@@ -1,7 +1,8 @@
 """Solve the convex problem in which the assigned alternatives hold.
 
-Cones enter as tangent half-spaces, so every intermediate cost is a lower bound. Flat directions
-get a little curvature about a centre that follows the solution until it rests (proximal point).
+Cones enter as tangent half-spaces. Lent curvature pulls towards a centre that follows the
+solution until it rests (the proximal point method). The iterations only propose: an outcome
+other than TROUBLE, and every entry of `costs`, comes from `certificates`.
 """
 
 import math
@@ -10,30 +11,46 @@ import numpy as np
 
 from coco_ros.runtime.kernel import active_set
 from coco_ros.runtime.kernel.active_set import (
+    BLOCKED,
     CUT_OFF,
+    DOUBT,
+    IMPRECISE,
     INFEASIBLE,
+    LENGTH,
+    LIMIT,
     OUT_OF_TIME,
     SOLVED,
+    TAG,
     TROUBLE,
 )
+from coco_ros.runtime.kernel.centre import shift_centre
+from coco_ros.runtime.kernel.certificates import certify_bound, certify_infeasible, model_cost
 from coco_ros.runtime.kernel.clock import now
-from coco_ros.runtime.kernel.lanes import combine, dot, fill
-from coco_ros.runtime.kernel.levels import Convex
-from coco_ros.runtime.kernel.rows import (
-    SOLVE_TOLERANCE,
-    TOLERANCE,
-    row_value,
-    tail_norm,
+from coco_ros.runtime.kernel.compilation import compiled, inlined
+from coco_ros.runtime.kernel.cones import cone_count, cut_cones, flattering_cone, worst_cone
+from coco_ros.runtime.kernel.lanes import combine, dot
+from coco_ros.runtime.kernel.levels import (
+    FAR,
+    Convex,
+    forgiven,
+    form_blur,
+    impose_switched,
+    recentre,
 )
-from coco_ros.runtime.kernel.struct import Vector, compiled, inlined
-from coco_ros.runtime.kernel.tangents import deepest_cut, predict
+from coco_ros.runtime.kernel.rows import BLUR, gap_at
 from coco_ros.runtime.program import NONE
 
-_CONE_TOLERANCE = 0.5 * TOLERANCE
-# Newton's method starts once the worst cone's tail is within this factor of its head.
-_NEAR = 2.0
-# The largest gradient that the lent curvature may leave on a solution.
-_STATIONARY = 1e-10
+# Shares of the gap: what a bound may fall short by, and what the centre's pull should first.
+_SHORTFALL, _AT_REST = 0.2, 1e-4
+# A rough solve is for a node that may be branched on. Its cones may be this share too wide, and
+# its bound this many gaps short.
+_ROUGH_CONES, _ROUGH_BOUND = 0.1, 100.0
+# What the cones' tolerance may be worth.
+_FLATTERY = 0.25
+_PATIENT_SHIFTS = 12
+_ATTEMPTS = 3
+# Not an outcome: the point has moved, and the iterations go on.
+_MOVED = -1
 
 
 @inlined
@@ -44,152 +61,126 @@ def _worst_bound(convex: Convex, level: int) -> tuple[int, float]:
     found, farthest = NONE, 0.0
     for form in range(convex.layout.bounded_count):
         violation = max(values[form] - upper[form], lower[form] - values[form])
-        if violation > SOLVE_TOLERANCE and violation * inverse_norms[form] > farthest:
+        if violation > convex.tolerances[form] and violation * inverse_norms[form] > farthest:
             found, farthest = form, violation * inverse_norms[form]
     return found, farthest
 
 
 @inlined
-def _worst_cone(convex: Convex, level: int, slack: float, farthest: float) -> int:
-    """The imposed cone that is farthest away, if that is beyond `slack` and `farthest`; or NONE."""
-    layout, values = convex.layout, convex.values[level]
-    inverse_norms = convex.store.inverse_norms[convex.slot]
-    found, fixed = NONE, len(layout.fixed_cones)
-    for i in range(fixed + len(layout.optional_cones)):
-        if i < fixed:
-            head = layout.fixed_cones[i]
-        elif layout.assigned[layout.cone_choices[i - fixed]] == layout.cone_alternatives[i - fixed]:
-            head = layout.optional_cones[i - fixed]
-        else:
-            continue
-        radius = row_value(layout, values, head)
-        violation = tail_norm(layout, values, head) - radius - slack * abs(radius)
-        if violation > _CONE_TOLERANCE:
-            # Only a guide: the last row stands for the cone.
-            scale = inverse_norms[layout.forms[layout.ends[head] - 1]]
-            distance = violation * (scale if scale < math.inf else 1.0)
-            if distance > farthest:
-                found, farthest = int(head), distance
-    return found
-
-
-@inlined
 def _add_bound(convex: Convex, level: int, form: int) -> int:
     active, slopes = convex.active, convex.store.slopes[convex.slot]
-    above = convex.values[level, form] - convex.upper[level, form]
-    below = convex.lower[level, form] - convex.values[level, form]
-    if above + below > 2.0 * SOLVE_TOLERANCE:
+    lower, upper = convex.lower[level, form], convex.upper[level, form]
+    if lower - upper > 2.0 * forgiven(convex.layout, form) + 4.0 * BLUR * abs(lower):
         return INFEASIBLE
-    sign = 1.0 if above > below else -1.0
+    above, below = convex.values[level, form] - upper, lower - convex.values[level, form]
+    sign, bound = (1.0, upper) if above > below else (-1.0, lower)
     for j in range(active.size):
         active.normal[j] = sign * slopes[j, np.uint32(form)]
-    return active_set.add(active, level, max(above, below), NONE)
+    active.newest[LIMIT] = sign * (bound - convex.origin_values[form])
+    active.newest[DOUBT], active.newest[TAG] = form_blur(convex, form) + BLUR * abs(bound), NONE
+    outcome = active_set.add(active, level, max(above, below))
+    if outcome == BLOCKED:
+        active.newest[DOUBT] += forgiven(convex.layout, form) / active.newest[LENGTH]
+    return outcome
 
 
 @inlined
-def _add_cut(convex: Convex, level: int, head: int, direction: Vector) -> int:
-    """Add the tangent direction @ (the cone's rows) <= 0."""
-    layout, active, slopes = convex.layout, convex.active, convex.store.slopes[convex.slot]
-    violation = 0.0
-    fill(active.normal, 0.0, active.size)
-    for row in range(head, layout.ends[head]):
-        violation += direction[row - head] * row_value(layout, convex.values[level], row)
-        if layout.forms[row]:
-            share = direction[row - head] * layout.scales[row]
-            for j in range(active.size):
-                active.normal[j] += share * slopes[j, layout.forms[row]]
-    return active_set.add(active, level, violation, head)
+def _is_far(convex: Convex, level: int) -> bool:
+    """Whether the point has lost digits that the solution may need."""
+    far = False
+    for j in range(convex.active.size):
+        far |= abs(convex.active.points[level, j]) > FAR * convex.store.spans[convex.slot, j]
+    return far
 
 
 @compiled
-def _cut_cones(convex: Convex, level: int, head: int, slack: float) -> int:
-    """Cut where Newton predicts once the cones are roughly met, and else at the current point."""
-    layout, tangents, values = convex.layout, convex.tangents, convex.values[level]
-    cone = deepest_cut(tangents, layout, values)
-    norm, radius = tail_norm(layout, values, head), row_value(layout, values, head)
-    if cone == NONE and slack == 0.0 and norm < _NEAR * radius:
-        if convex.may_predict:
-            predict(
-                tangents, layout, convex.active, level, convex.store.slopes[convex.slot], values
-            )
-            cone = deepest_cut(tangents, layout, values)
-        # A plain cut follows each round of predictions, so that the solve always progresses.
-        convex.may_predict = cone == NONE
-    if cone != NONE:
-        head, direction = int(tangents.heads[cone]), tangents.directions[tangents.starts[cone] :]
-    else:
-        direction = convex.direction
-        direction[0] = -1.0
-        for row in range(head + 1, layout.ends[head]):
-            direction[row - head] = row_value(layout, values, row) / norm if norm > 0.0 else 0.0
-    return _add_cut(convex, level, head, direction)
-
-
-@inlined
-def _cost(convex: Convex, level: int) -> float:
-    point, size = convex.active.points[level], convex.active.size
-    cost = convex.origin_cost + dot(convex.gradient, point, size)
-    if convex.store.curved[convex.slot] == size:
-        return cost + 0.5 * dot(point, point, size)
-    for j in range(convex.store.curved[convex.slot]):
-        cost += 0.5 * point[j] * point[j]
-    return cost
-
-
-@inlined
-def _drift(convex: Convex, level: int) -> float:
-    """Put the proximal centre minus the point in `normal`, and return its length."""
-    active = convex.active
-    fill(active.normal, 0.0, active.size)
-    for j in range(convex.store.curved[convex.slot], active.size):
-        active.normal[j] = active.targets[level, j] + convex.gradient[j] - active.points[level, j]
-    return math.sqrt(dot(active.normal, active.normal, active.size))
+def _add_worst(convex: Convex, level: int, form: int, head: int, slack: float) -> int:
+    outcome = (
+        _add_bound(convex, level, form) if head == NONE else cut_cones(convex, level, head, slack)
+    )
+    if outcome == BLOCKED:
+        return INFEASIBLE if certify_infeasible(convex, level) else TROUBLE
+    convex.refined = 0
+    if head != NONE:
+        convex.last_drift, convex.longest_stride = math.inf, 1.0
+    return _MOVED if outcome == SOLVED else outcome
 
 
 @compiled
-def solve(convex: Convex, level: int, cutoff: float, slack: float) -> int:
-    """Solve a level, or stop once its cost reaches `cutoff`. Cones may be `slack` too wide."""
-    active, store, slot = convex.active, convex.store, convex.slot
-    if not store.usable[slot]:
+def _conclude(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
+    """The point meets every row: certify it, or take the step that its certificate lacks."""
+    bound, cost = certify_bound(convex, level), model_cost(convex, level)
+    if bound >= cutoff:
+        convex.costs[level] = bound
+        return CUT_OFF
+    gap = gap_at(convex.layout, cost)
+    if not gap < math.inf:
         return TROUBLE
+    rest = _AT_REST if convex.shifts < _PATIENT_SHIFTS else 0.5 * _SHORTFALL
+    may_drift = gap * (_ROUGH_BOUND if rough and cost < cutoff else rest)
+    drifts = convex.store.lent[convex.slot] > 0 and not convex.drift_cost <= may_drift
+    if drifts and (convex.refined or convex.shifts < 2):
+        convex.refined, convex.shifts = 0, convex.shifts + 1
+        return _MOVED if shift_centre(convex, level) == SOLVED else TROUBLE
+    shortfall = abs(cost - bound - convex.blur_cost)
+    is_precise = shortfall <= _SHORTFALL * gap + min(convex.drift_cost, may_drift)
+    if (drifts or not is_precise) and not convex.refined:
+        active_set.refine(convex.active, level)
+        convex.refined = 1
+        return _MOVED
+    if is_precise and not rough and cone_count(convex.layout):
+        head = flattering_cone(convex, level, _FLATTERY * gap)
+        if head != NONE:
+            return _add_worst(convex, level, NONE, head, 0.0)
+    convex.costs[level], convex.strays[level] = bound, math.sqrt(2.0 * convex.drift_cost)
+    return SOLVED if is_precise and not _is_far(convex, level) else IMPRECISE
+
+
+@compiled
+def _iterate(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
+    active, slopes = convex.active, convex.store.slopes[convex.slot]
     if not convex.warm[level]:
         active_set.restart(active, level, convex.gradient)
         convex.warm[level] = 1
-    convex.tangents.count = 0
-    convex.may_predict = 1
-    all_curved = store.curved[slot] == active.size
+    convex.tangents.count = convex.refined = convex.shifts = 0
+    convex.may_predict, convex.last_drift, convex.longest_stride = 1, math.inf, 1.0
     values, point, forms = convex.values[level], active.points[level], convex.layout.bounded_count
+    slack = _ROUGH_CONES if rough else 0.0
     for step in range(1, convex.step_limit):
         convex.steps += 1
         if step % 16 == 0 and now() > convex.deadline:
             return OUT_OF_TIME
-        if all_curved:
-            convex.costs[level] = _cost(convex, level)
+        if cutoff < math.inf and model_cost(convex, level) >= cutoff:
+            convex.costs[level] = max(convex.costs[level], certify_bound(convex, level))
             if convex.costs[level] >= cutoff:
-                return CUT_OFF if convex.costs[level] < math.inf else TROUBLE
-        combine(values, convex.origin_values, point, store.slopes[slot], active.size, forms)
+                return CUT_OFF
+        combine(values, convex.origin_values, point, slopes, active.size, forms)
         form, distance = _worst_bound(convex, level)
-        head = _worst_cone(convex, level, slack, distance)
-        if head != NONE:
-            outcome = _cut_cones(convex, level, head, slack)
-        elif form != NONE:
-            outcome = _add_bound(convex, level, form)
+        if distance < 1e-6 and distance**2 < (4.0 * BLUR) ** 2 * dot(point, point, active.size):
+            form = NONE  # the point cannot move by so little
+        head = worst_cone(convex, level, slack, distance if form != NONE else 0.0)
+        if head == NONE and form == NONE:
+            outcome = _conclude(convex, level, cutoff, rough)
         else:
-            drift = 0.0 if all_curved else _drift(convex, level)
-            if not drift * store.flat_scales[slot] > _STATIONARY:
-                cost = _cost(convex, level)
-                if not abs(cost) < math.inf:
-                    return TROUBLE
-                convex.costs[level] = cost
-                return CUT_OFF if cost >= cutoff else SOLVED
-            outcome = active_set.shift_target(active, level, drift)
-        if outcome != SOLVED:
+            outcome = _add_worst(convex, level, form, head, slack)
+        if outcome != _MOVED:
             return outcome
     return TROUBLE
 
 
 @compiled
-def recover(convex: Convex, level: int, x: Vector) -> None:
-    """The level's solution in the program's variables."""
-    point, basis = convex.active.points[level], convex.store.basis[convex.slot]
-    combine(x, convex.origin, point, basis, convex.active.size, convex.layout.variable_count)
+def solve(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
+    """Solve a level, or stop once its bound reaches `cutoff`."""
+    if not convex.store.usable[convex.slot]:
+        return TROUBLE
+    impose_switched(convex, level)
+    for attempt in range(_ATTEMPTS):
+        outcome = _iterate(convex, level, cutoff, rough)
+        if outcome != TROUBLE and outcome != IMPRECISE:
+            return outcome
+        if attempt == _ATTEMPTS - 1 or (outcome == TROUBLE and convex.lenient):
+            break
+        if outcome == TROUBLE and not _is_far(convex, level):
+            convex.lenient = 1
+        recentre(convex, level)
+    return TROUBLE

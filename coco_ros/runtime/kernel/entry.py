@@ -9,6 +9,7 @@ from typing import Any, cast
 import numba
 
 from coco_ros.runtime.kernel.candidates import assign_strategy, forget
+from coco_ros.runtime.kernel.compilation import JIT_OPTIONS, compiled
 from coco_ros.runtime.kernel.intake import Intake, copy_arguments
 from coco_ros.runtime.kernel.lookup import look_up
 from coco_ros.runtime.kernel.machine import (
@@ -18,13 +19,13 @@ from coco_ros.runtime.kernel.machine import (
     PREPARE,
     REFUSED,
     RESUME,
+    UNPROVEN,
     Machine,
 )
 from coco_ros.runtime.kernel.online import advance, reset
 from coco_ros.runtime.kernel.ranking import gather_features
 from coco_ros.runtime.kernel.reduction import FIRST_STRATEGY_SLOT, RELAXATION_SLOT, reduce
 from coco_ros.runtime.kernel.rows import release_choices, take_parameters
-from coco_ros.runtime.kernel.struct import JIT_OPTIONS, compiled
 
 
 @compiled
@@ -81,8 +82,12 @@ def entry() -> Callable[[Machine, int, float], int]:
                 return DONE
             reset(machine)
             machine.mode, machine.convex.deadline = request, argument
-        if machine.catalogue.count and machine.mode != FIXED:
-            return look_up(machine)
+            machine.looks_up = machine.catalogue.count > 0 and request != FIXED
+        if machine.looks_up:
+            reply = look_up(machine)
+            if reply != UNPROVEN:
+                return reply
+            machine.looks_up = 0
         return advance(machine)
 
     arguments = (Machine._numba_type_, numba.int64, numba.float64)

@@ -13,7 +13,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from coco_ros.runtime.kernel.struct import Integers, Struct, Vector, compiled
+from coco_ros.runtime.kernel.compilation import compiled
+from coco_ros.runtime.kernel.struct import Integers, Struct, Vector
 from coco_ros.runtime.program import Program
 
 _object, _int = types.intp, types.intc

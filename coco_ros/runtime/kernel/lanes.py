@@ -13,7 +13,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from coco_ros.runtime.kernel.struct import Vector, inlined
+from coco_ros.runtime.kernel.compilation import inlined
+from coco_ros.runtime.kernel.struct import Vector
 
 LANE_BYTES = 32
 LANES = 4  # of float64

@@ -3,23 +3,27 @@
 import math
 
 from coco_ros.runtime.kernel.active_set import SOLVED
+from coco_ros.runtime.kernel.clock import now
+from coco_ros.runtime.kernel.compilation import compiled
 from coco_ros.runtime.kernel.lanes import combine, copy
 from coco_ros.runtime.kernel.machine import (
     DONE,
+    EXACT,
     FROM_CATALOGUE,
     FROM_LEARNING,
     LEARNED,
     NEEDS_SOLVER,
+    UNPROVEN,
     Machine,
+    X,
     accept_trial,
     cutoff,
+    is_proven,
     write_report,
 )
 from coco_ros.runtime.kernel.ranking import rank_next
-from coco_ros.runtime.kernel.struct import Vector, compiled
-
-# The catalogue's costs come from an interior-point solver, so its bound allows for this share.
-_ACCURACY = 1e-7
+from coco_ros.runtime.kernel.struct import Vector
+from coco_ros.runtime.kernel.switches import switch_to_node
 
 
 @compiled
@@ -34,11 +38,12 @@ def _cheapest(totals: Vector, count: int) -> int:
 @compiled
 def _use_stored(machine: Machine, entry: int, source: int) -> None:
     copy(machine.trial, machine.catalogue.solutions[entry], machine.layout.variable_count)
-    accept_trial(machine, source)
+    accept_trial(machine, source, -math.inf)
 
 
 @compiled
 def look_up(machine: Machine) -> int:
+    """UNPROVEN: the catalogue is too coarse for these weights, so the search must go on."""
     layout, catalogue, ranking = machine.layout, machine.catalogue, machine.candidates.ranking
     if machine.mode == LEARNED:
         if len(ranking.strategies):
@@ -52,7 +57,7 @@ def look_up(machine: Machine) -> int:
     best = _cheapest(totals, catalogue.count)
     if machine.answered:
         if machine.answer == SOLVED:
-            accept_trial(machine, FROM_CATALOGUE)
+            accept_trial(machine, FROM_CATALOGUE, -math.inf)
     else:
         if len(catalogue.solutions):
             stored = _cheapest(totals, len(catalogue.solutions))
@@ -60,7 +65,16 @@ def look_up(machine: Machine) -> int:
         if totals[best] < cutoff(machine):
             for choice in range(len(layout.assigned)):
                 layout.assigned[choice] = catalogue.assignments[best, choice]
+            switch_to_node(layout)
+            machine.convex.moved = 0
             machine.convex_solves += 1
             return NEEDS_SOLVER
-    write_report(machine, totals[best] - _ACCURACY * abs(totals[best]))
+    bound = totals[best] - catalogue.errors[weights]
+    for i in range(weights):
+        bound -= abs(layout.theta[i]) * catalogue.errors[i]
+    machine.answered, cost = 0, machine.best_cost
+    proven = cost < math.inf and is_proven(layout, machine.report[X:], cost, bound)
+    if machine.mode == EXACT and not proven and now() < machine.convex.deadline:
+        return UNPROVEN
+    write_report(machine, bound)
     return DONE

@@ -5,31 +5,40 @@ import math
 import numpy as np
 
 from coco_ros.runtime.kernel.candidates import Candidates, build_candidates
+from coco_ros.runtime.kernel.compilation import compiled, inlined
 from coco_ros.runtime.kernel.lanes import copy, zeros
 from coco_ros.runtime.kernel.layout import Layout, build_layout
 from coco_ros.runtime.kernel.levels import Convex, build_convex
 from coco_ros.runtime.kernel.ranking import build_ranking
 from coco_ros.runtime.kernel.reduction import build_reductions
 from coco_ros.runtime.kernel.rounding import Clusters, build_clusters
-from coco_ros.runtime.kernel.rows import checked_cost
-from coco_ros.runtime.kernel.struct import IndexTable, Matrix, Struct, Vector, compiled, inlined
+from coco_ros.runtime.kernel.rows import (
+    ABSOLUTE_GAP,
+    RELATIVE_GAP,
+    checked_cost,
+    cost_blur,
+    gap_at,
+)
+from coco_ros.runtime.kernel.struct import IndexTable, Matrix, Struct, Vector
 from coco_ros.runtime.kernel.tree import Tree, build_tree
 from coco_ros.runtime.model import Catalogue, Model
+from coco_ros.runtime.presolve.prepared import Prepared
 from coco_ros.runtime.program import NONE, Kind, Program
 
 # What the caller asks for. The first three are the modes.
 LEARNED, FAST, EXACT, FIXED, RESUME, PREPARE, FEATURES = range(7)
 # What the kernel replies.
-DONE, PAUSED, NEEDS_SOLVER, REFUSED = range(4)
+DONE, PAUSED, NEEDS_SOLVER, REFUSED, UNPROVEN = range(5)
 # The report holds these figures, and from X on the solution.
 STATUS, COST, BOUND, SOURCE, CONVEX_SOLVES, STEPS = range(6)
 X = 8
 OPTIMAL, FEASIBLE, PROVEN_INFEASIBLE, UNSOLVED = range(4)
 NO_SOURCE, FROM_LEARNING, FROM_RELAXATION, FROM_SEARCH, FROM_CATALOGUE = range(5)
 
-# "Optimal" means that the bound is this near the cost, as a share of it.
-RELATIVE_GAP = 1e-6
-ABSOLUTE_GAP = 1e-9
+# The depth of search that integers get: this much for a start, for each, and at most.
+_INTEGER_LEVELS = 60, 8, 500
+# A catalogue's costs come from an interior-point solver, and are good to this share of the largest.
+_CATALOGUE_ACCURACY = 1e-8
 
 
 class CatalogueTables(Struct):
@@ -37,6 +46,7 @@ class CatalogueTables(Struct):
     assignments: IndexTable
     costs: Matrix  # [parameter, entry], with the constant last
     solutions: Matrix
+    errors: Vector  # of each parameter's costs
     totals: Vector
 
 
@@ -55,11 +65,13 @@ class Machine(Struct):
 
     mode: int
     phase: int
+    looks_up: int
     level: int  # of the node being solved
     broken: int  # the choice that its solution breaks, or NONE
     relaxation_broken: int
     convex_solves: int
     step_budget: int
+    blind_branchings: int
 
     # The general solver's answer to NEEDS_SOLVER; its solution goes in `trial`.
     answered: int
@@ -86,6 +98,7 @@ def _build_catalogue(program: Program, catalogue: Catalogue | None) -> Catalogue
         assignments=assignments,
         costs=zeros(program.parameter_count + 1, len(costs)),
         solutions=zeros(len(solutions), program.variable_count),
+        errors=_CATALOGUE_ACCURACY * np.abs(costs).max(axis=0, initial=0.0),
         totals=zeros(len(costs)),
     )
     tables.costs[:, : len(costs)] = costs.T
@@ -93,18 +106,20 @@ def _build_catalogue(program: Program, catalogue: Catalogue | None) -> Catalogue
     return tables
 
 
-def build_machine(model: Model) -> Machine:
-    program = model.program
-    layout = build_layout(program)
+def build_machine(model: Model, prepared: Prepared) -> Machine:
+    program = prepared.program
+    layout = build_layout(prepared)
     shares_reduction = relaxation_first(program) or layout.varies or model.catalogue is not None
     store = build_reductions(program, layout, 0 if shares_reduction else len(model.strategies))
-    convex = build_convex(layout, store, levels=program.choice_count + 2)
+    first, each, most = _INTEGER_LEVELS
+    splits = min(first + each * len(program.integers), most) if len(program.integers) else 0
+    convex = build_convex(layout, store, program.choice_count + 2 + splits)
     return Machine(
         layout=layout,
         convex=convex,
         candidates=build_candidates(model, build_ranking(model)),
         tree=build_tree(program, convex),
-        clusters=build_clusters(program),
+        clusters=build_clusters(prepared.tightened),
         catalogue=_build_catalogue(program, model.catalogue),
         branch_in_order=program.branch_in_order,
         relaxation_first=relaxation_first(program),
@@ -121,24 +136,41 @@ def build_machine(model: Model) -> Machine:
 def cutoff(machine: Machine) -> float:
     """A node that costs this much cannot beat the incumbent by more than the gap."""
     best = machine.best_cost
-    return best - 0.5 * max(RELATIVE_GAP * abs(best), ABSOLUTE_GAP) if best < math.inf else best
+    return best - 0.5 * gap_at(machine.layout, best) if best < math.inf else best
 
 
 @compiled
-def accept_trial(machine: Machine, source: int) -> bool:
-    """Check `trial`, and keep it if it is the best so far. False if it fails the check."""
-    cost = checked_cost(machine.layout, machine.trial, machine.trial_values)
+def accept_trial(machine: Machine, source: int, bound: float) -> float:
+    """Check `trial`, and keep it if it is the best so far. Return its cost; infinity if it fails.
+
+    A cost below the `bound` of its own node has been won from the tolerances, and fails too.
+    """
+    layout = machine.layout
+    cost = checked_cost(layout, machine.trial, machine.trial_values)
+    flattery = bound - cost - gap_at(layout, cost)
+    if not abs(cost) < math.inf or (flattery > 0.0 and flattery > cost_blur(layout, machine.trial)):
+        return math.inf
     if cost < machine.best_cost:
         machine.best_cost, machine.source = cost, source
-        copy(machine.report[X:], machine.trial, machine.layout.variable_count)
-    return cost < math.inf
+        copy(machine.report[X:], machine.trial, layout.variable_count)
+    return cost
+
+
+@compiled
+def is_proven(layout: Layout, x: Vector, cost: float, bound: float) -> bool:
+    """Whether the bound is within the gap of the cost at x, or as near as rounding can tell."""
+    if cost - bound <= max(RELATIVE_GAP * abs(cost), ABSOLUTE_GAP):
+        return True
+    return cost - bound <= cost_blur(layout, x)
 
 
 @compiled
 def write_report(machine: Machine, bound: float) -> None:
     cost, report = machine.best_cost, machine.report
     if cost < math.inf:
-        proven = cost - bound <= max(RELATIVE_GAP * abs(cost), ABSOLUTE_GAP)
+        proven = is_proven(machine.layout, report[X:], cost, bound)
+        if proven and cost - bound > max(RELATIVE_GAP * abs(cost), ABSOLUTE_GAP):
+            bound = cost
         report[STATUS] = OPTIMAL if proven else FEASIBLE
     elif bound == math.inf and machine.mode != LEARNED:
         report[STATUS] = PROVEN_INFEASIBLE

@@ -9,7 +9,9 @@ import math
 from coco_ros.runtime.kernel.active_set import INFEASIBLE, SOLVED, TROUBLE
 from coco_ros.runtime.kernel.candidates import offer, strategy_of, take_best
 from coco_ros.runtime.kernel.clock import now
-from coco_ros.runtime.kernel.convex import recover, solve
+from coco_ros.runtime.kernel.compilation import compiled, inlined
+from coco_ros.runtime.kernel.integers import fraction
+from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.levels import begin, descend, impose_assigned
 from coco_ros.runtime.kernel.machine import (
     DONE,
@@ -22,19 +24,18 @@ from coco_ros.runtime.kernel.machine import (
     NEEDS_SOLVER,
     PAUSED,
     Machine,
-    accept_trial,
     cutoff,
     write_report,
 )
+from coco_ros.runtime.kernel.node import solve_node
 from coco_ros.runtime.kernel.reduction import (
     FIRST_STRATEGY_SLOT,
     RELAXATION_SLOT,
     SCRATCH_SLOT,
     reduce,
 )
-from coco_ros.runtime.kernel.rounding import round_booleans
-from coco_ros.runtime.kernel.rows import broken_choice, evaluate_forms, release_choices
-from coco_ros.runtime.kernel.struct import compiled, inlined
+from coco_ros.runtime.kernel.rows import SOLVE_TOLERANCE, release_choices
+from coco_ros.runtime.kernel.switches import switch_to_node
 from coco_ros.runtime.kernel.tree import branch, lower_bound, next_child
 from coco_ros.runtime.program import NONE
 
@@ -43,74 +44,57 @@ STARTING, RELAXING, TRYING, SEARCHING, FINISHED = range(5)
 _CANDIDATE_LEVEL = 1
 _PAUSE_SECONDS = 0.05
 _NO_LIMIT = 2**62
-# A node that will be branched on needs only a bound, so its cones may be this much too wide.
-_ROUGH_CONES = 0.1
+# How many nodes that neither solver can settle are split, in the hope that their parts are easier.
+_MAX_BLIND_BRANCHINGS = 256
+
+
+@inlined
+def _source(machine: Machine) -> int:
+    if machine.phase == SEARCHING:
+        return FROM_SEARCH
+    return FROM_LEARNING if machine.phase == TRYING else FROM_RELAXATION
 
 
 @compiled
-def _find_broken(machine: Machine) -> None:
-    """Set `broken` for the node just solved. If it is NONE, `trial` holds the solution."""
-    layout, earliest = machine.layout, machine.branch_in_order != 0
-    machine.broken = broken_choice(layout, machine.convex.values[machine.level], earliest)
-    may_round = machine.broken != NONE and machine.clusters.count > 0
-    if (machine.broken == NONE or may_round) and not machine.answered:
-        recover(machine.convex, machine.level, machine.trial)
-    if may_round:
-        round_booleans(machine.clusters, layout, machine.trial, machine.trial_values)
-        evaluate_forms(layout, machine.trial, machine.trial_values)
-        machine.broken = broken_choice(layout, machine.trial_values, earliest)
-
-
-@compiled
-def _solve_node(machine: Machine) -> int:
-    """Solve the current node, set `broken`, and offer a solution that breaks nothing."""
-    layout, convex, level = machine.layout, machine.convex, machine.level
-    source = FROM_SEARCH
-    if machine.phase != SEARCHING:
-        source = FROM_LEARNING if machine.phase == TRYING else FROM_RELAXATION
-    if machine.answered:
-        convex.warm[level] = 0
-        if machine.answer != SOLVED:
-            return machine.answer
-        convex.costs[level] = machine.answer_bound
-        evaluate_forms(layout, machine.trial, convex.values[level])
-        _find_broken(machine)
-    else:
-        slack = _ROUGH_CONES if len(layout.fixed_cones) + len(layout.optional_cones) else 0.0
-        while True:
-            outcome = solve(convex, level, cutoff(machine), slack)
-            if outcome != SOLVED:
-                return outcome
-            _find_broken(machine)
-            if machine.broken != NONE or slack == 0.0:
-                break
-            slack = 0.0
-    return SOLVED if machine.broken != NONE or accept_trial(machine, source) else TROUBLE
+def _first_open(layout: Layout) -> int:
+    for choice in range(len(layout.assigned)):
+        if layout.assigned[choice] == NONE:
+            return choice
+    return NONE
 
 
 @compiled
 def _branch(machine: Machine, broken: int) -> None:
-    # In a sequence, an open choice before the broken one would absorb whatever is imposed later.
-    branch(machine.tree, machine.tree.depth if machine.branch_in_order else broken)
+    layout, tree = machine.layout, machine.tree
+    if broken < len(layout.assigned):
+        # In a sequence, an open choice before the broken one would absorb what is imposed later.
+        broken = _first_open(layout) if machine.branch_in_order else broken
+        integer = layout.choice_integers[broken]
+        if integer != NONE and fraction(machine.convex, tree.depth, integer) > SOLVE_TOLERANCE:
+            broken = len(layout.assigned) + integer
+    branch(tree, broken)
 
 
 @compiled
 def _take_outcome(machine: Machine, outcome: int) -> None:
-    candidates, tree = machine.candidates, machine.tree
+    layout, candidates, tree = machine.layout, machine.candidates, machine.tree
     is_open = outcome == SOLVED and machine.broken != NONE
     if machine.phase == TRYING:
-        if is_open:
-            group = machine.broken // machine.layout.group_size
-            offer(candidates, machine.layout, candidates.current, group, 0)
+        if is_open and machine.broken < len(layout.assigned):
+            offer(candidates, layout, candidates.current, machine.broken // layout.group_size, 0)
         else:
             candidates.finished += 1
         return
     bound = math.inf if outcome == INFEASIBLE else machine.convex.costs[machine.level]
+    if outcome == TROUBLE and machine.blind_branchings < _MAX_BLIND_BRANCHINGS:
+        machine.broken = _first_open(layout)
+        is_open = machine.broken != NONE
+        machine.blind_branchings += is_open
     if machine.phase == RELAXING:
         # The relaxation stands for the whole tree until the search starts.
         tree.floor = bound
         machine.relaxation_broken = machine.broken
-        if not is_open or machine.mode == FIXED:
+        if not is_open:
             machine.phase = FINISHED
     elif is_open:
         _branch(machine, machine.broken)
@@ -176,8 +160,10 @@ def _begin_next_node(machine: Machine) -> bool:
     if machine.phase == STARTING and (machine.relaxation_first or machine.mode == FIXED):
         _begin_relaxation(machine)
         return True
-    if machine.phase == STARTING or (machine.phase == RELAXING and machine.relaxation_first):
-        group = machine.relaxation_broken // layout.group_size if machine.relaxation_first else 0
+    relaxed = machine.phase == RELAXING and machine.relaxation_first and machine.mode != FIXED
+    if machine.phase == STARTING or relaxed:
+        is_choice = relaxed and machine.relaxation_broken < len(layout.assigned)
+        group = machine.relaxation_broken // layout.group_size if is_choice else 0
         offer(machine.candidates, layout, NONE, group, 0)
         machine.phase = TRYING
     if machine.phase == TRYING and _begin_candidate(machine):
@@ -188,7 +174,8 @@ def _begin_next_node(machine: Machine) -> bool:
         _begin_relaxation(machine)
         return True
     if machine.phase != SEARCHING:
-        release_choices(layout)
+        if machine.mode != FIXED:
+            release_choices(layout)
         tree.floor = math.inf
         _branch(machine, machine.relaxation_broken)
         machine.phase = SEARCHING
@@ -202,7 +189,7 @@ def reset(machine: Machine) -> None:
     machine.phase = STARTING
     machine.best_cost = math.inf
     machine.source = machine.answered = machine.convex_solves = machine.convex.steps = 0
-    machine.step_budget = _NO_LIMIT
+    machine.step_budget, machine.blind_branchings = _NO_LIMIT, 0
     machine.tree.depth = 0
     machine.tree.floor = -math.inf
 
@@ -215,12 +202,12 @@ def advance(machine: Machine) -> int:
     while machine.answered or (time < machine.convex.deadline and _begin_next_node(machine)):
         machine.convex_solves += 1 - machine.answered
         inherited = machine.convex.costs[machine.level]
-        outcome = _solve_node(machine)
-        if outcome == TROUBLE:
-            # Nothing that a troubled solve found can be trusted as a bound.
+        outcome = solve_node(machine, _source(machine))
+        if outcome == TROUBLE and not machine.answered:
+            # The stated rows have not borne this solve out, so it gives no bound.
             machine.convex.costs[machine.level] = inherited
-            if not machine.answered:
-                return NEEDS_SOLVER
+            switch_to_node(machine.layout)
+            return NEEDS_SOLVER
         machine.answered = 0
         _take_outcome(machine, outcome)
         time = now()

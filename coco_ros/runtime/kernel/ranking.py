@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from coco_ros.runtime.kernel.compilation import compiled
 from coco_ros.runtime.kernel.lanes import combine, zeros
 from coco_ros.runtime.kernel.layout import Affine, affine
 from coco_ros.runtime.kernel.rows import update
@@ -16,7 +17,6 @@ from coco_ros.runtime.kernel.struct import (
     SinglesTables,
     Struct,
     Vector,
-    compiled,
 )
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import NONE, Kind

@@ -1,56 +1,62 @@
 """Eliminate equalities, and change variables so that the cost is a plain distance.
 
 With x = particular + y @ basis, every equality holds and the quadratic part of the cost is
-half the squared norm of y[:curved]. The other directions are *flat*: the cost is linear in
-them. None of this depends on parameters that enter only offsets, so it is done at load time,
-in one *slot* for the relaxation and one for each strategy that adds equalities.
+sum(curvatures * y**2) / 2; a slot is usable only once the stated rows have confirmed both. None
+of this depends on parameters that enter only offsets, so it is done at load time, in one *slot*
+for the relaxation and one for each strategy that adds equalities.
 """
 
 import math
 
 import numpy as np
 
+from coco_ros.runtime.kernel.compilation import compiled
 from coco_ros.runtime.kernel.lanes import add_scaled, dot, fill, padded, set_scaled, zeros
 from coco_ros.runtime.kernel.layout import Layout
-from coco_ros.runtime.kernel.rows import EQUAL, add_row, evaluate_forms
-from coco_ros.runtime.kernel.struct import (
-    IndexTable,
-    Indices,
-    Matrices,
-    Matrix,
-    Struct,
-    Vector,
-    compiled,
+from coco_ros.runtime.kernel.rows import (
+    EQUAL,
+    add_row,
+    evaluate_form,
+    evaluate_forms,
+    form_magnitude,
 )
+from coco_ros.runtime.kernel.struct import IndexTable, Indices, Matrices, Matrix, Struct, Vector
 from coco_ros.runtime.program import NONE, Kind, Program
 
 # Dense algebra stops paying beyond these sizes, and Clarabel solves every convex problem.
 MAX_VARIABLES = 1000
 MAX_DIRECTIONS = 256
 MAX_STORED_BYTES = 64 << 20
+_MAX_EQUALITIES = 4000
 
 RELAXATION_SLOT, SCRATCH_SLOT, FIRST_STRATEGY_SLOT = 0, 1, 2
+NOT_LENT = MAX_DIRECTIONS + 1
 
 _NEGLIGIBLE = 1e-11
-# The curvature lent to flat directions, as a share of the largest real curvature.
-_PROXIMAL_SHARE = 1e-5
+_WORST_CURVATURE_ERROR = 1e-8
 
 
 class Reductions(Struct):
     usable: Indices
     sizes: Indices
-    curved: Indices
-    flat_scales: Vector  # the length in y of a unit step along a flat direction
+    errors: Vector  # the share by which the curvature was found to be off
+    lent: Indices  # how many directions have a curvature below 1; see `lending`
+    curvatures: Matrix  # [slot, direction]
+    spans: Matrix  # the length in y of a step of one unit in x
+    own_spans: Matrix  # the span at which the curvature is 1; 0 for a flat direction
+    free: IndexTable  # the variable that it started from. If it is flat, no other moves that
     equality_counts: Indices
     equalities: IndexTable
     particular: Matrices  # [slot, equality]: x for a unit offset of that equality
     basis: Matrices  # [slot, direction]: its change of x
     slopes: Matrices  # [slot, direction]: its change of each bounded form
+    tolerances: Matrix  # [slot, form], while the origin is near zero
     inverse_norms: Matrix  # [slot, form]: distance in y for a unit of the form; inf if constant
 
     tableau: Matrix
     pivots: Indices
     is_pivot: Indices
+    probe: Vector
     images: Matrix
     values: Vector
 
@@ -58,31 +64,38 @@ class Reductions(Struct):
 def build_reductions(program: Program, layout: Layout, strategy_count: int) -> Reductions:
     """Room for as many strategies as fit the memory limit; for none if the problem is too big."""
     variables, forms = program.variable_count, layout.bounded_count
-    equalities = len(program.rows_of(Kind.EQUAL))
+    owners = program.owners[program.rows_of(Kind.EQUAL)]
+    owned = np.bincount(owners[owners != NONE], minlength=program.choice_starts[-1] + 1)
+    equalities = len(layout.equalities) + np.maximum.reduceat(owned, program.choice_starts).sum()
     directions = variables
-    if variables <= MAX_VARIABLES:
+    if variables <= MAX_VARIABLES and equalities <= _MAX_EQUALITIES:
         varying = program.terms.row[
             (program.terms.parameter != NONE) & (program.terms.variable != NONE)
         ]
         rows = np.setdiff1d(layout.equalities, varying)
         if len(rows):
-            matrix = program.rows_at(np.zeros(program.parameter_count)).matrix[rows].toarray()
-            directions -= np.linalg.matrix_rank(matrix, tol=1e-8 * np.abs(matrix).max())
-    if directions > MAX_DIRECTIONS:
+            matrix = program.static_rows().matrix[rows].toarray() * layout.units
+            matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=1e-300)
+            directions -= np.linalg.matrix_rank(matrix, tol=1e-8)
+    if directions > MAX_DIRECTIONS or equalities > _MAX_EQUALITIES:
         variables = forms = equalities = directions = strategy_count = 0
     slot_bytes = 8 * padded((equalities + directions) * variables + directions * forms)
     slots = FIRST_STRATEGY_SLOT + min(strategy_count, MAX_STORED_BYTES // slot_bytes)
     return Reductions(
-        **{name: np.zeros(slots) for name in ("usable", "sizes", "curved", "flat_scales")},
+        **{name: np.zeros(slots) for name in ("usable", "sizes", "errors", "lent")},
+        **{name: zeros(slots, directions) for name in ("curvatures", "spans", "own_spans")},
         equality_counts=np.zeros(slots),
         equalities=np.zeros((slots, equalities)),
         particular=zeros(slots, equalities, variables),
         basis=zeros(slots, directions, variables),
         slopes=zeros(slots, directions, forms),
+        tolerances=zeros(slots, layout.bounded_count),
         inverse_norms=zeros(slots, layout.bounded_count),
         tableau=zeros(equalities, padded(variables) + equalities),
         pivots=np.zeros(equalities),
         is_pivot=np.zeros(variables),
+        free=np.zeros((slots, directions)),
+        probe=zeros(variables),
         images=zeros(directions, len(layout.squares)),
         values=zeros(layout.form_count),
     )
@@ -105,12 +118,23 @@ def _list_equalities(layout: Layout, rows: Indices) -> int:
 
 
 @compiled
-def _largest(vector: Vector, size: int) -> int:
-    best = 0
-    for i in range(size):
-        if abs(vector[i]) > abs(vector[best]):
-            best = i
-    return best
+def length_in_units(layout: Layout, direction: Vector) -> float:
+    length = 0.0
+    for variable in range(layout.variable_count):
+        length = max(length, abs(direction[variable]) * layout.inverse_units[variable])
+    return length
+
+
+@compiled
+def _best_pivot(layout: Layout, row: Vector) -> tuple[int, float]:
+    """The variable to eliminate by a row of the tableau, and the row's largest entry in units."""
+    best, score, largest = 0, 0.0, 0.0
+    for variable in range(layout.variable_count):
+        size = abs(row[variable]) * layout.units[variable]
+        largest = max(largest, size)
+        if size * layout.pivot_weights[variable] > score:
+            best, score = variable, size * layout.pivot_weights[variable]
+    return best, largest
 
 
 @compiled
@@ -124,13 +148,13 @@ def _eliminate(layout: Layout, store: Reductions, slot: int) -> None:
         fill(tableau[i], 0.0, width)
         add_row(tableau[i], 1.0, layout, store.equalities[slot, i])
         tableau[i, identity + i] = 1.0
-        size = abs(tableau[i, _largest(tableau[i], variables)])
+        size = _best_pivot(layout, tableau[i])[1]
         set_scaled(tableau[i], 1.0 / size if size > 0.0 else 1.0, tableau[i], width)
     for variable in range(variables):
         store.is_pivot[variable] = 0
     for i in range(count):
-        pivot = _largest(tableau[i], variables)
-        if abs(tableau[i, pivot]) <= _NEGLIGIBLE:
+        pivot, size = _best_pivot(layout, tableau[i])
+        if size <= _NEGLIGIBLE:
             store.pivots[i] = variables
             continue
         store.pivots[i] = pivot
@@ -163,6 +187,7 @@ def _parametrise(layout: Layout, store: Reductions, slot: int) -> bool:
             direction = store.basis[slot, size]
             _read_pivots(layout, store, slot, variable, direction)
             direction[variable] = 1.0
+            store.free[slot, size] = variable
             size += 1
     store.sizes[slot] = size
     return True
@@ -177,12 +202,10 @@ def _swap(first: Vector, second: Vector) -> None:
 @compiled
 def _whiten(layout: Layout, store: Reductions, slot: int) -> None:
     """Gram-Schmidt with pivoting, in the inner product of the cost's curvature."""
-    basis, images = store.basis[slot], store.images
+    basis, images, free = store.basis[slot], store.images, store.free[slot]
     size, variables, squares = int(store.sizes[slot]), layout.variable_count, len(layout.squares)
     for j in range(size):
-        set_scaled(
-            basis[j], 1.0 / math.sqrt(dot(basis[j], basis[j], variables)), basis[j], variables
-        )
+        set_scaled(basis[j], 1.0 / length_in_units(layout, basis[j]), basis[j], variables)
         evaluate_forms(layout, basis[j], store.values)
         for i in range(squares):
             row, weight = layout.squares[i], layout.offsets.values[layout.weights[i]]
@@ -200,6 +223,7 @@ def _whiten(layout: Layout, store: Reductions, slot: int) -> None:
             break
         _swap(basis[curved], basis[best])
         _swap(images[curved], images[best])
+        free[curved], free[best] = free[best], free[curved]
         set_scaled(basis[curved], 1.0 / math.sqrt(curvature), basis[curved], variables)
         set_scaled(images[curved], 1.0 / math.sqrt(curvature), images[curved], squares)
         for j in range(curved + 1, size):
@@ -207,39 +231,65 @@ def _whiten(layout: Layout, store: Reductions, slot: int) -> None:
             add_scaled(images[j], -share, images[curved], squares)
             add_scaled(basis[j], -share, basis[curved], variables)
         curved += 1
-    store.curved[slot] = curved
-    store.flat_scales[slot] = math.sqrt(_PROXIMAL_SHARE * (largest if curved else 1.0))
-    for j in range(curved, size):
-        length = math.sqrt(dot(basis[j], basis[j], variables))
-        set_scaled(basis[j], 1.0 / (length * store.flat_scales[slot]), basis[j], variables)
+    for j in range(size):
+        length = length_in_units(layout, basis[j])
+        if j < curved:
+            store.spans[slot, j] = store.own_spans[slot, j] = 1.0 / length
+            store.curvatures[slot, j] = 1.0
+        else:
+            set_scaled(basis[j], 1.0 / length, basis[j], variables)
+            store.spans[slot, j] = 1.0
+            store.curvatures[slot, j] = store.own_spans[slot, j] = 0.0
+
+
+@compiled
+def _confirm(layout: Layout, store: Reductions, slot: int) -> bool:
+    """Whether a step that mixes all directions does to the stated rows what the slot says."""
+    variables, probe, expected = layout.variable_count, store.probe, 0.0
+    fill(probe, 0.0, variables)
+    for j in range(store.sizes[slot]):
+        step = (0.5 + (0.618 * j) % 1.0) * (1.0 if j % 3 else -1.0)
+        add_scaled(probe, step, store.basis[slot, j], variables)
+        expected += store.curvatures[slot, j] * step * step
+    evaluate_forms(layout, probe, store.values)
+    found = 0.0
+    for i in range(len(layout.squares)):
+        row, weight = layout.squares[i], layout.offsets.values[layout.weights[i]]
+        found += 2.0 * weight * (layout.scales[row] * store.values[layout.forms[row]]) ** 2
+    store.errors[slot] = abs(found - expected) / expected if expected > 0.0 else 0.0
+    holds, length = store.errors[slot] <= _WORST_CURVATURE_ERROR, length_in_units(layout, probe)
+    for i in range(store.equality_counts[slot]):
+        form = layout.forms[store.equalities[slot, i]]
+        holds &= abs(store.values[form]) <= 10.0 * _NEGLIGIBLE * length * layout.form_sizes[form]
+    return bool(holds and found >= 0.0)
 
 
 @compiled
 def _find_slopes(layout: Layout, store: Reductions, slot: int) -> None:
-    slopes, norms = store.slopes[slot], store.inverse_norms[slot]
-    fill(norms, 0.0, layout.bounded_count)
-    for j in range(store.sizes[slot]):
-        direction = store.basis[slot, j]
-        noise = _NEGLIGIBLE * 1e-2 * abs(direction[_largest(direction, layout.variable_count)])
-        for form in range(layout.bounded_count):
-            slope, size = 0.0, 0.0
-            for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
-                slope += layout.coefficients.values[term] * direction[layout.form_variables[term]]
-                size += abs(layout.coefficients.values[term])
-            # A form that the equalities fix must come out as exactly constant.
-            slopes[j, form] = slope if abs(slope) > noise * size else 0.0
-            norms[form] += slopes[j, form] ** 2
+    slopes = store.slopes[slot]
     for form in range(layout.bounded_count):
-        norms[form] = 1.0 / math.sqrt(norms[form])
+        steepest = 0.0
+        for j in range(store.sizes[slot]):
+            slopes[j, form] = evaluate_form(layout, store.basis[slot, j], form)
+            steepest = max(steepest, abs(slopes[j, form]) * store.spans[slot, j])
+        # A form that the equalities fix must come out as exactly constant.
+        if steepest <= 1e-2 * _NEGLIGIBLE * layout.form_sizes[form]:
+            for j in range(store.sizes[slot]):
+                slopes[j, form] = 0.0
 
 
 @compiled
 def reduce(layout: Layout, store: Reductions, slot: int) -> None:
-    """Fill a slot for the equalities of the assigned alternatives and those that always hold."""
-    store.usable[slot] = 0
+    """Fill a slot for the equalities of the assigned alternatives and those that always hold.
+
+    `lending.lend` must follow before it is used.
+    """
+    store.usable[slot], store.lent[slot] = 0, NOT_LENT
     if len(store.is_pivot) == layout.variable_count:
+        for form in range(layout.form_count):
+            layout.form_sizes[form] = form_magnitude(layout, layout.units, form)
         _eliminate(layout, store, slot)
         if _parametrise(layout, store, slot):
             _whiten(layout, store, slot)
             _find_slopes(layout, store, slot)
-            store.usable[slot] = 1
+            store.usable[slot] = _confirm(layout, store, slot)

@@ -11,9 +11,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from coco_ros.runtime.kernel.compilation import compiled, inlined
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.rows import SOLVE_TOLERANCE, evaluate_form, row_violation
-from coco_ros.runtime.kernel.struct import Indices, Struct, Vector, compiled, inlined
+from coco_ros.runtime.kernel.struct import Indices, Struct, Vector
+from coco_ros.runtime.kernel.switches import switch_row
 from coco_ros.runtime.program import NONE, Ints, Kind, Program
 
 _MAX_MEMBERS = 12
@@ -60,7 +62,7 @@ def _find_clusters(program: Program) -> list[tuple[Ints, Ints, Ints]]:
         bits = patterns >> np.arange(len(members))[:, None] & 1
         values = matrix[logic][:, members] @ bits + offsets[logic, None]
         excess = np.where(kinds[logic, None] == Kind.EQUAL, np.abs(values), values)
-        patterns = patterns[(excess <= SOLVE_TOLERANCE).all(axis=0)]
+        patterns = patterns[(excess <= 1e-12 * np.abs(offsets[logic, None])).all(axis=0)]
         if len(patterns) <= _MAX_PATTERNS:
             clusters.append((members, rows[~is_logic[rows]], patterns))
     return clusters
@@ -87,6 +89,7 @@ def _worst_row(layout: Layout, rows: Indices, x: Vector, values: Vector, enough:
     for i in range(len(rows)):
         for row in range(rows[i], layout.ends[rows[i]]):
             values[layout.forms[row]] = evaluate_form(layout, x, layout.forms[row])
+            switch_row(layout, row, x)
         worst = max(worst, row_violation(layout, values, rows[i]))
         if worst >= enough:
             break
@@ -101,7 +104,7 @@ def round_booleans(clusters: Clusters, layout: Layout, x: Vector, scratch: Vecto
         rows = clusters.rows[clusters.row_starts[c] : clusters.row_starts[c + 1]]
         for i in range(len(members)):
             clusters.saved[i] = x[members[i]]
-        best, least = NONE, SOLVE_TOLERANCE
+        best, least = NONE, SOLVE_TOLERANCE * layout.row_scale
         for place in range(clusters.pattern_starts[c], clusters.pattern_starts[c + 1]):
             _apply(members, clusters.patterns[place], x)
             worst = _worst_row(layout, rows, x, scratch, least)

@@ -2,23 +2,31 @@
 
 import math
 
+import numpy as np
+
+from coco_ros.runtime.kernel.compilation import compiled, inlined
 from coco_ros.runtime.kernel.lanes import copy
 from coco_ros.runtime.kernel.layout import Affine, Layout
-from coco_ros.runtime.kernel.struct import Vector, compiled, inlined
+from coco_ros.runtime.kernel.struct import Vector
+from coco_ros.runtime.kernel.switches import is_off, save_bases, switch_to_point
 from coco_ros.runtime.program import MAX_MAGNITUDE, NONE, Kind
 
 # A returned solution breaks no constraint by more than this, in the constraint's own units.
 TOLERANCE = 1e-6
 # The solver aims lower, so that rounding cannot fail the check.
 SOLVE_TOLERANCE = 1e-7
+# "Optimal" means that the bound is this near the cost, as a share of it.
+RELATIVE_GAP = 1e-6
+ABSOLUTE_GAP = 1e-9
+# The share of a sum's terms that rounding leaves in doubt.
+BLUR = 1e-15
 
 LESS, EQUAL, CONE = int(Kind.LESS), int(Kind.EQUAL), int(Kind.CONE)
 
 
 @compiled
 def update(affine: Affine, theta: Vector) -> None:
-    if len(affine.places):
-        copy(affine.values, affine.constants, len(affine.values))
+    copy(affine.values, affine.constants, len(affine.values))
     for i in range(len(affine.places)):
         affine.values[affine.places[i]] += affine.factors[i] * theta[affine.parameters[i]]
 
@@ -30,7 +38,9 @@ def take_parameters(layout: Layout) -> bool:
         if not abs(layout.theta[i]) <= MAX_MAGNITUDE:
             return False
     update(layout.offsets, layout.theta)
-    update(layout.coefficients, layout.theta)
+    save_bases(layout)
+    if len(layout.coefficients.places):
+        update(layout.coefficients, layout.theta)
     met = True
     for i in range(len(layout.requirements)):
         met &= layout.offsets.values[layout.requirements[i]] <= 0.0
@@ -48,6 +58,15 @@ def evaluate_form(layout: Layout, x: Vector, form: int) -> float:
     total = 0.0
     for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
         total += layout.coefficients.values[term] * x[layout.form_variables[term]]
+    return total
+
+
+@inlined
+def form_magnitude(layout: Layout, x: Vector, form: int) -> float:
+    """The form's value if none of its terms cancelled."""
+    total = 0.0
+    for term in range(layout.form_starts[form], layout.form_starts[form + 1]):
+        total += abs(layout.coefficients.values[term] * x[layout.form_variables[term]])
     return total
 
 
@@ -117,17 +136,51 @@ def choice_violation(layout: Layout, values: Vector, choice: int, tolerance: flo
 
 
 @compiled
-def broken_choice(layout: Layout, values: Vector, earliest: bool) -> int:
+def broken_choice(layout: Layout, values: Vector, earliest: bool, tolerance: float) -> int:
     """The earliest or else the worst open choice of which no alternative holds, or NONE."""
     found, worst = NONE, 0.0
     for choice in range(len(layout.assigned)):
         if layout.assigned[choice] == NONE:
-            violation = choice_violation(layout, values, choice, SOLVE_TOLERANCE)
+            violation = choice_violation(layout, values, choice, tolerance)
             if violation > worst:
                 if earliest:
                     return choice
                 found, worst = choice, violation
     return found
+
+
+@compiled
+def broken_switch(layout: Layout, x: Vector, values: Vector, tolerance: float) -> int:
+    """The choice of an open boolean that could switch off the row which x breaks most, or NONE."""
+    switches, found, worst = layout.switches, NONE, tolerance
+    switch_to_point(layout, x)
+    for i in range(len(switches.rows)):
+        row = switches.rows[i]
+        violation = row_violation(layout, values, row)
+        for s in range(switches.starts[row], switches.starts[row + 1]):
+            is_open = layout.assigned[switches.choices[s]] == NONE
+            if violation > worst and is_open and not is_off(layout, s, x):
+                found, worst = int(switches.choices[s]), violation
+    return found
+
+
+@inlined
+def gap_at(layout: Layout, cost: float) -> float:
+    """How near this cost a bound must be for a proof."""
+    return max(RELATIVE_GAP * abs(cost), ABSOLUTE_GAP * layout.cost_scale)
+
+
+@compiled
+def cost_blur(layout: Layout, x: Vector) -> float:
+    """How much of the cost at x is rounding. It matters only far from the origin."""
+    row = layout.cost_row
+    total = abs(layout.scales[row]) * form_magnitude(layout, x, layout.forms[row])
+    for i in range(len(layout.squares)):
+        row, weight = layout.squares[i], layout.offsets.values[layout.weights[i]]
+        form, scale = layout.forms[row], layout.scales[row]
+        residual = scale * evaluate_form(layout, x, form) + layout.offsets.values[row]
+        total += 2.0 * weight * abs(residual * scale) * form_magnitude(layout, x, form)
+    return BLUR * total
 
 
 @compiled
@@ -141,9 +194,12 @@ def cost_of(layout: Layout, values: Vector) -> float:
 
 @compiled
 def checked_cost(layout: Layout, x: Vector, values: Vector) -> float:
-    """Round the booleans of x. Return its cost if it meets every constraint, else infinity."""
+    """Make x's booleans and integers whole. Return its cost, or infinity if it breaks a row."""
     for i in range(len(layout.booleans)):
         x[layout.booleans[i]] = 1.0 if x[layout.booleans[i]] > 0.5 else 0.0
+    for i in range(len(layout.integers)):
+        x[layout.integers[i]] = np.rint(x[layout.integers[i]]) + 0.0
+    switch_to_point(layout, x)
     met = True
     for variable in range(layout.variable_count):
         met &= abs(x[variable]) < math.inf

@@ -4,10 +4,8 @@ Numba copies a named tuple of arrays on every call and counts references to a st
 fields; either would cost more than a whole solve.
 """
 
-from collections.abc import Callable
-from typing import Annotated, Any, ClassVar, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, ClassVar, get_type_hints
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -35,34 +33,6 @@ Indices = Annotated[NDArray[Any], types.uint32[::1]]
 IndexTable = Annotated[NDArray[Any], types.uint32[:, ::1]]
 
 _WORD = ir.IntType(64)
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-# No "nnan" or "ninf": bounds are infinite, and NaN must fail the checks.
-JIT_OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nsz"},
-    "no_cfunc_wrapper": True,
-}
-
-
-def compiled(function: _Function, inline: bool = False) -> _Function:
-    """Compile a function that only other compiled functions call."""
-    dispatcher = numba.njit(function, no_cpython_wrapper=True, forceinline=inline, **JIT_OPTIONS)
-    specialise = dispatcher.get_call_template
-
-    def specialise_once(arguments: Any, keywords: Any) -> Any:
-        # Numba would compile it again for each literal and each width of integer.
-        widened = (types.int64 if isinstance(kind, types.Integer) else kind for kind in arguments)
-        return specialise(tuple(widened), keywords)
-
-    dispatcher.get_call_template = specialise_once
-    return cast(_Function, dispatcher)
-
-
-def inlined(function: _Function) -> _Function:
-    """The same, for a function too small to be worth a call."""
-    return compiled(function, inline=True)
 
 
 class StructType(types.Type):

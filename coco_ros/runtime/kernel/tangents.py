@@ -7,11 +7,12 @@ time and never correctness.
 
 import math
 
-from coco_ros.runtime.kernel.active_set import ActiveSet, drop, inherit
+from coco_ros.runtime.kernel.active_set import LENGTH, TAG, ActiveSet, drop, inherit
+from coco_ros.runtime.kernel.compilation import compiled, inlined
 from coco_ros.runtime.kernel.lanes import add_scaled, copy, dot, fill, zeros
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.rows import row_value
-from coco_ros.runtime.kernel.struct import Indices, Matrix, Struct, Vector, compiled, inlined
+from coco_ros.runtime.kernel.struct import Indices, Matrix, Struct, Vector
 from coco_ros.runtime.program import NONE
 
 MAX_ROWS = 96
@@ -55,7 +56,7 @@ def _list_cones(tangents: Tangents, layout: Layout, active: ActiveSet, level: in
     """Each cone that has active cuts, with the sum of their multipliers."""
     tangents.count = tangents.size = 0
     for i in range(active.counts[level]):
-        head = int(active.tags[level, i])
+        head = int(active.facts[level, i, TAG])
         if head == NONE:
             continue
         cone = 0
@@ -68,7 +69,7 @@ def _list_cones(tangents: Tangents, layout: Layout, active: ActiveSet, level: in
             tangents.count += 1
             tangents.size += layout.ends[head] - head
             tangents.starts[cone + 1] = tangents.size
-        tangents.multipliers[cone] += active.multipliers[level, i] / active.lengths[level, i]
+        tangents.multipliers[cone] += active.multipliers[level, i] / active.facts[level, i, LENGTH]
 
 
 @inlined
@@ -79,7 +80,7 @@ def _project(
     spare, size = len(active.counts) - 1, active.size
     inherit(active, spare, level)
     for i in range(active.counts[spare] - 1, -1, -1):
-        if active.tags[spare, i] != NONE:
+        if active.facts[spare, i, TAG] != NONE:
             drop(active, spare, i)
     frame, to_target = active.frames[spare], active.targets[spare]
     add_scaled(to_target, -1.0, active.points[level], size)

@@ -8,9 +8,11 @@ import math
 
 import numpy as np
 
+from coco_ros.runtime.kernel.compilation import compiled, inlined
+from coco_ros.runtime.kernel.integers import integer_value, limit_integer
 from coco_ros.runtime.kernel.levels import Convex, descend, impose, is_implied, limit_row
 from coco_ros.runtime.kernel.rows import LESS, SOLVE_TOLERANCE, row_violation
-from coco_ros.runtime.kernel.struct import IndexTable, Indices, Matrix, Struct, compiled
+from coco_ros.runtime.kernel.struct import IndexTable, Indices, Matrix, Struct, Vector
 from coco_ros.runtime.program import NONE, Program
 
 
@@ -20,65 +22,90 @@ class Tree(Struct):
     floor: float
 
     # One row a level.
-    choices: Indices
+    choices: Indices  # integers are counted on from the last choice
+    splits: Vector  # an integer's first alternative is to be at most this
     taken: Indices
     children: IndexTable  # alternatives, nearest first
     distances: Matrix
 
 
 def build_tree(program: Program, convex: Convex) -> Tree:
-    levels, widest = len(convex.costs), np.diff(program.choice_starts).max(initial=1)
+    levels, widest = len(convex.costs), np.diff(program.choice_starts).max(initial=2)
     return Tree(
         convex=convex,
         choices=np.zeros(levels),
+        splits=np.zeros(levels),
         taken=np.zeros(levels),
         children=np.zeros((levels, widest)),
         distances=np.zeros((levels, widest)),
     )
 
 
+@inlined
+def _in_y(convex: Convex, level: int, row: int, violation: float) -> float:
+    """How far y must move, at least, to mend a row. After Clarabel, this only orders children."""
+    form = convex.layout.forms[row]
+    violation /= abs(convex.layout.scales[row])
+    if not convex.warm[level]:
+        return min(violation, 1e300) if violation > SOLVE_TOLERANCE else 0.0
+    violation -= convex.tolerances[form]
+    return violation * convex.store.inverse_norms[convex.slot, form] if violation > 0.0 else 0.0
+
+
 @compiled
-def _distance(convex: Convex, level: int, alternative: int) -> float:
-    """How far y must move, at least, for the alternative to hold."""
-    layout, distance = convex.layout, 0.0
-    inverse_norms = convex.store.inverse_norms[convex.slot]
+def _distance(tree: Tree, level: int, choice: int, child: int) -> float:
+    convex, layout = tree.convex, tree.convex.layout
+    integer = choice - len(layout.assigned)
+    if integer >= 0:
+        violation = abs(tree.splits[level] + child - integer_value(convex, level, integer))
+        return _in_y(convex, level, layout.integer_rows[integer], violation)
+    alternative, distance = layout.choice_starts[choice] + child, 0.0
     starts = layout.alternative_starts
     for row in range(starts[alternative], starts[alternative + 1]):
         if layout.ends[row] == row + 1:
-            violation = row_violation(layout, convex.values[level], row) / abs(layout.scales[row])
-            if violation > SOLVE_TOLERANCE:
-                scale = inverse_norms[layout.forms[row]] if convex.warm[level] else 1.0
-                distance = max(distance, violation * scale)
+            violation = row_violation(layout, convex.values[level], row)
+            distance = max(distance, _in_y(convex, level, row, violation))
     return distance
+
+
+@inlined
+def _child_count(tree: Tree, level: int) -> int:
+    starts, choice = tree.convex.layout.choice_starts, tree.choices[level]
+    return int(starts[choice + 1]) - int(starts[choice]) if choice < len(starts) - 1 else 2
 
 
 @compiled
 def branch(tree: Tree, choice: int) -> None:
-    """Branch on a choice at the level just solved."""
-    level, starts = tree.depth, tree.convex.layout.choice_starts
+    """Branch on a choice or an integer at the level just solved."""
+    convex, level = tree.convex, tree.depth
+    if level + 1 == len(convex.costs):
+        tree.floor = min(tree.floor, convex.costs[level])
+        return
+    tree.choices[level], tree.taken[level], tree.depth = choice, 0, level + 1
+    integer = choice - len(convex.layout.assigned)
+    if integer >= 0:
+        tree.splits[level] = np.floor(integer_value(convex, level, integer))
     children, distances = tree.children[level], tree.distances[level]
-    for child in range(np.int64(starts[choice + 1] - starts[choice])):
-        distance = _distance(tree.convex, level, starts[choice] + child)
+    for child in range(_child_count(tree, level)):
+        distance = _distance(tree, level, choice, child)
         place = child
         while place > 0 and distances[place - 1] > distance:
             children[place], distances[place] = children[place - 1], distances[place - 1]
             place -= 1
         children[place], distances[place] = child, distance
-    tree.choices[level] = choice
-    tree.taken[level] = 0
-    tree.depth = level + 1
 
 
 @compiled
 def _waiting_bound(tree: Tree, level: int) -> float:
     """A lower bound on the children of this level that have not been taken."""
-    convex, choice, taken = tree.convex, tree.choices[level], tree.taken[level]
-    starts = convex.layout.choice_starts
-    if taken == starts[choice + 1] - starts[choice] or tree.distances[level, taken] == math.inf:
+    convex, taken = tree.convex, tree.taken[level]
+    if taken == _child_count(tree, level) or tree.distances[level, taken] == math.inf:
         return math.inf
     bound: float = convex.costs[level]
-    if convex.warm[level] and convex.store.curved[convex.slot] == convex.active.size:
-        bound += 0.5 * tree.distances[level, taken] ** 2
+    if convex.warm[level] and not convex.store.lent[convex.slot]:
+        # The certificate's Lagrangian rises by half the square of the distance from its minimum.
+        distance = max(tree.distances[level, taken] - convex.strays[level], 0.0)
+        bound += (0.5 - 2.0 * convex.store.errors[convex.slot]) * distance**2
     return bound
 
 
@@ -96,6 +123,20 @@ def _exclude(convex: Convex, level: int, alternative: int) -> None:
         limit_row(convex, level, telling, -1.0)
 
 
+@inlined
+def _enter_child(tree: Tree, level: int) -> None:
+    convex, choice, children = tree.convex, tree.choices[level], tree.children[level]
+    child, integer = children[tree.taken[level]], choice - len(convex.layout.assigned)
+    if integer < 0:
+        impose(convex, level + 1, choice, child)
+        for earlier in range(tree.taken[level]):
+            _exclude(convex, level + 1, convex.layout.choice_starts[choice] + children[earlier])
+    elif child == 0:
+        limit_integer(convex, level + 1, integer, -math.inf, tree.splits[level])
+    else:
+        limit_integer(convex, level + 1, integer, tree.splits[level] + 1.0, math.inf)
+
+
 @compiled
 def next_child(tree: Tree, cutoff: float) -> bool:
     """Set up level `depth` as the next node worth solving. False when the tree is exhausted."""
@@ -105,14 +146,12 @@ def next_child(tree: Tree, cutoff: float) -> bool:
         bound = _waiting_bound(tree, level)
         if bound < cutoff:
             descend(convex, level + 1, level)
-            choice, children = tree.choices[level], tree.children[level]
-            impose(convex, level + 1, choice, children[tree.taken[level]])
-            for earlier in range(tree.taken[level]):
-                _exclude(convex, level + 1, convex.layout.choice_starts[choice] + children[earlier])
+            _enter_child(tree, level)
             tree.taken[level] += 1
             return True
         tree.floor = min(tree.floor, bound)
-        convex.layout.assigned[tree.choices[level]] = NONE
+        if tree.choices[level] < len(convex.layout.assigned):
+            convex.layout.assigned[tree.choices[level]] = NONE
         tree.depth = level
     return False
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.fields import checked
 from coco_ros.runtime.spelling import near_miss
-from coco_ros.runtime.strict_yaml import DoubtfulList
+from coco_ros.runtime.strict_yaml import CrampedList, DoubtfulList
 from coco_ros.systems.freeflyer.obstacles import (
     MAX_OBSTACLES,
     Array,
@@ -37,7 +37,7 @@ class Shape(BaseModel):
         """A cylinder's height may follow its radius, unless the two could be one decimal number."""
         kind = info.data.get("type")
         if kind in ("cylinder", "sphere") and isinstance(size, list) and len(size) == 2:
-            is_split = type(size[0]) is int and (type(size[1]) is int or size[0] == 0)
+            is_split = isinstance(size, CrampedList) or size[0] == 0 != size[1]
             if is_split or (kind == "sphere" and size[0] != size[1]):
                 raise ValueError(f"a {kind} takes one number, its radius; use a decimal point")
         if kind == "box" and isinstance(size, DoubtfulList) and len(size) == 2:

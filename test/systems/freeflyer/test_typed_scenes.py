@@ -40,7 +40,12 @@ def test_an_empty_key_or_a_windows_comment_adds_nothing(tmp_path, extra):
 
 @pytest.mark.parametrize(
     ("kind", "size", "right"),
-    [("cylinder", "[0.25, 1]", 2.25), ("box", "[1,5]", 2.5), ("box", "[0, 5]", 2)],
+    [
+        ("cylinder", "[0.25, 1]", 2.25),
+        ("cylinder", "[1, 2]", 3),
+        ("box", "[1,5]", 2.5),
+        ("box", "[0, 5]", 2),
+    ],
 )
 def test_a_plain_pair_of_sizes_is_read(tmp_path, kind, size, right):
     assert read(tmp_path, shape(kind, size)).obstacles[:, 1].max() == right
@@ -51,6 +56,7 @@ def test_a_plain_pair_of_sizes_is_read(tmp_path, kind, size, right):
     [
         (ENDS + BOX + BOX, "line 5: the key 'obstacles' is given twice"),
         (shape("cylinder", "[0,25]"), "size: .*decimal point"),
+        (shape("cylinder", "[1,5]"), "size: .*decimal point"),
         (shape("sphere", "[1,5]"), "size: .*decimal point"),
         (shape("box", "[0,25]"), "size: .*decimal"),
         (shape("box", "[0,5, 0,5]"), "size: .*decimal comma"),
@@ -80,7 +86,7 @@ def test_a_plain_pair_of_sizes_is_read(tmp_path, kind, size, right):
             "limit",
         ),
     ],
-    ids=range(27),
+    ids=range(28),
 )
 def test_a_slip_is_refused_with_its_fix(tmp_path, text, cause):
     with pytest.raises(FileError, match=cause):

@@ -1,0 +1,1 @@
+"""Prepare a program for solving, as it loads: bounds, units and big-M values."""
