@@ -20,7 +20,9 @@ ROS_EXTRA := $(if $(filter system,$(ROS)),,,ros-$(ROS))
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 # A plain path entry, unlike an import hook, lets the checkout and the generated interfaces merge.
 EDITABLE := --config-settings editable_mode=compat --editable
-COMPILED_SOURCES := $(wildcard coco_ros/runtime/kernel/*.py) \
+# When pip installs the package again, it removes the generated interfaces with the old one.
+KEEP_INTERFACES := [ ! -f $(DONE)/interfaces ] || bash cmake/build_into_venv.sh "$(PREFIX)"
+COMPILED_SOURCES := $(wildcard coco_ros/runtime/kernel/*.py) coco_ros/runtime/formulas.py \
 	$(shell grep -rl --include='*.py' numba coco_ros/systems)
 
 .PHONY: demo setup test test-gazebo lint models
@@ -53,11 +55,13 @@ $(BIN)/activate:
 $(DONE)/runtime: pyproject.toml setup.py | $(BIN)/activate
 	@echo "Installing the runtime and the simulator (ROS: $(ROS))"
 	@$(INSTALL) $(EDITABLE) ".[simulation$(ROS_EXTRA)]" $(if $(shell command -v cmake),,cmake)
+	@$(KEEP_INTERFACES)
 	@mkdir -p $(DONE) && touch $@
 
 $(DONE)/everything: $(DONE)/runtime
 	@echo "Installing the training, solver and development packages"
 	@$(INSTALL) torch==2.13.0 $(EDITABLE) ".[simulation,training,cluster,gurobi,mosek,dev$(ROS_EXTRA)]"
+	@$(KEEP_INTERFACES)
 	@touch $@
 
 $(DONE)/interfaces: CMakeLists.txt package.xml $(wildcard cmake/* msg/* srv/* action/*) | $(DONE)/runtime
