@@ -22,7 +22,7 @@ def square(x):
 
 
 def perspective(x):
-    y, s = cp.Variable(2), cp.Variable(nonneg=True)
+    y, s = cp.Variable(2), cp.Variable(nonneg=True, bounds=[0, 9])
     return cp.perspective(cp.sum_squares(y), s) + cp.transforms.indicator([y == x[:2], s == x[2]])
 
 
@@ -32,7 +32,7 @@ def support(x):
 
 
 def partial(x):
-    y = cp.Variable(4, nonneg=True)
+    y = cp.Variable(4, bounds=[0, 9])
     return partial_optimize(cp.Problem(cp.Minimize(cp.norm1(x - 1.5 + y))), opt_vars=[y])
 
 
@@ -158,12 +158,15 @@ def statements(convex, level, target, on):
     """The variable, and a cost, constraints and alternatives for each place of the atom."""
     x = cp.Variable(4, name="x")
     used, cost = convex(x), cp.sum_squares(x - target) - 0.7 * on
-    box = [x <= 4, x >= -1]
+    box, above = [x <= 4, x >= -1], cp.Variable(used.shape)
     tied = [*box, x[0] + x[3] <= 4.5 - 2.2 * on]
     return x, {
         "constraint": (cost, [*tied, used <= level], []),
         "switch": (cost, [*box, used <= level + 300 * (1 - on)], []),
-        "cost": (cost + cp.sum(used), tied, []),
+        # CVXPY fails on a partial problem in the cost, so its own has a variable for that.
+        "cost": (cost + cp.sum(above), [*tied, used <= above], [])
+        if isinstance(on, cp.Parameter)
+        else (cost + cp.sum(used), tied, []),
         "choice": (cost, [*box, on == 0], [used <= level, x[1] >= 3.5]),
     }
 

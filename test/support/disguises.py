@@ -14,12 +14,15 @@ from types import SimpleNamespace
 import clarabel
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 import coco_ros
 
 DISGUISES = ("plain", "units", "origin", "cost scale", "penalty", "big-M", "order", "all")
 COSTS = ("strictly convex", "singular", "linear", "tiny square", "one-norm", "two-norm")
 BOX = 3.0
+# More than any row needs: the plain big-M.
+ROOM = 200.0
 
 
 def draw_problem(rng):
@@ -74,7 +77,7 @@ class Disguise:
     row_spread: float = 0.0
     cost_scale: float = 1.0
     penalty: float = 10.0
-    big_m: float = 200.0
+    big_m: float = ROOM
     shuffled: bool = False
 
 
@@ -138,7 +141,7 @@ def state(rng, numbers, disguise):
     if n.ball is not None:
         room = relief(0, 1) if n.ball_is_switched else 0
         if n.ball_is_quadratic:
-            constraints.append(at_most(cp.sum_squares(n.ball @ x), 2.25 + 200 * room))
+            constraints.append(at_most(cp.sum_squares(n.ball @ x), 2.25 + ROOM * room))
         else:
             constraints.append(at_most(cp.norm(n.ball @ x), 1.5 + room))
     if n.at_least_one:
@@ -167,87 +170,99 @@ class NoReferenceError(Exception):
     """Clarabel could not settle the plain problem either."""
 
 
-def _by_columns(matrix):
-    """What Clarabel reads of a sparse matrix. SciPy takes longer to make one than it to solve."""
-    columns, rows = np.nonzero(matrix.T)
-    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
-    parts = {"data": matrix[rows, columns], "indices": rows, "indptr": starts}
-    lists = {name: part.tolist() for name, part in parts.items()}
+def _as_lists(matrix):
+    """Clarabel takes longer to read NumPy's numbers than to solve."""
+    lists = {name: getattr(matrix, name).tolist() for name in ("data", "indices", "indptr")}
     return SimpleNamespace(**lists, shape=matrix.shape, has_canonical_format=True)
 
 
-def _convex_optimum(n, case, rows, cones, penalty):
-    """Over (x, slacks, epigraphs); `rows` and `cones` hold (matrix, limits) for x alone.
+class Reference:
+    """Clarabel on every assignment, over (x, slacks, epigraphs). A row that is off gets room.
 
     A heavy penalty would trouble Clarabel too, so the soft rows are first taken as hard. That
     is exact if their multipliers stay below the penalty.
     """
-    size, soft, target = n.size, len(n.soft), case["target"]
-    extra = {"one-norm": size, "two-norm": 1}.get(n.cost, 0)
-    width, (_, limits, equal, _) = size + soft + extra, _shifts(n, case["shifts"])
-    x, slack, epigraph = np.split(np.eye(width), [size, size + soft])
-    hessian = 2 * (n.curvature @ x).T @ (n.curvature @ x)
-    gradient = n.gradient @ x - target @ x @ hessian + 2 * epigraph.sum(axis=0)
-    if not extra and n.cost != "strictly convex":
-        gradient += target @ x
-    less = [(n.soft @ x - slack, limits), *((a @ x, b) for a, b in rows["less"])]
-    cones = [(a @ x, b) for a, b in cones]
-    if n.cost == "one-norm":
-        less += [(x - epigraph, target), (-x - epigraph, -target)]
-    if n.cost == "two-norm":
-        cones.append((np.vstack([-epigraph, x]), np.append(0, target)))
-    zero = [(n.equal @ x, equal), *((a @ x, b) for a, b in rows["zero"])]
 
-    for is_hard in (True, False):
-        held = [(-slack, np.zeros(soft))]
-        groups = [zero + held * is_hard, less + held * (not is_hard), *([cone] for cone in cones)]
-        counts = [sum(len(b) for _, b in group) for group in groups]
-        kinds = [clarabel.ZeroConeT, clarabel.NonnegativeConeT]
-        kinds += [clarabel.SecondOrderConeT] * len(cones)
-        weight = 1.0 if is_hard else penalty**0.5
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
-        settings.reduced_tol_feas = settings.reduced_tol_gap_rel = settings.reduced_tol_gap_abs = (
-            1e-8
-        )
-        found = clarabel.DefaultSolver(
-            _by_columns(np.triu(hessian) / weight),
-            (gradient + (not is_hard) * penalty * slack.sum(axis=0)) / weight,
-            _by_columns(np.vstack([a for group in groups for a, _ in group])),
-            np.concatenate([b for group in groups for _, b in group]),
-            [kind(count) for kind, count in zip(kinds, counts, strict=True)],
-            settings,
-        ).solve()
-        status, multipliers = str(found.status), found.z[counts[0] : counts[0] + soft]
-        if status.endswith("Solved") and (not is_hard or max(multipliers) <= penalty):
-            return found.obj_val * weight + np.sum((n.curvature @ target) ** 2)
-    if status != "PrimalInfeasible":
-        raise NoReferenceError(status)
-    return np.inf
+    def __init__(self, n, penalty):
+        self.n, self.penalty, soft = n, penalty, len(n.soft)
+        extra = {"one-norm": n.size, "two-norm": 1}.get(n.cost, 0)
+        x, slack, epigraph = np.split(np.eye(n.size + soft + extra), [n.size, n.size + soft])
+        self.x, self.slack, self.epigraph = x, slack, epigraph
+        self.hessian = 2 * (n.curvature @ x).T @ (n.curvature @ x)
+        self.box = np.vstack([x, -x])[: 2 * n.size * (n.boxed or n.either is not None)]
+        less = [n.soft @ x - slack, n.hard @ x, n.switched @ x, self.box]
+        less += [] if n.either is None else [n.either @ x]
+        less += [x - epigraph, -x - epigraph] if n.cost == "one-norm" else []
+        cones = [np.vstack([-epigraph, x])] if n.cost == "two-norm" else []
+        cones += [] if n.ball is None else [np.vstack([0 * x[0], n.ball @ x])]
+        zero = [n.equal @ x, x[: int(n.whole)]]
+        self.solvers = {}
+        for is_hard, weight in ((True, 1.0), (False, penalty**0.5)):
+            held = [[-slack, *zero], less] if is_hard else [zero, [-slack, *less]]
+            groups = [*map(np.vstack, held), *cones]
+            kinds = [
+                clarabel.ZeroConeT,
+                clarabel.NonnegativeConeT,
+                *[clarabel.SecondOrderConeT] * 2,
+            ]
+            settings, matrix = clarabel.DefaultSettings(), sp.csc_array(np.vstack(groups))
+            settings.verbose = settings.presolve_enable = False
+            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
+            settings.reduced_tol_feas = settings.reduced_tol_gap_rel = 1e-8
+            settings.reduced_tol_gap_abs = 1e-8
+            sizes = [kind(len(group)) for kind, group in zip(kinds, groups, strict=False)]
+            hessian = sp.csc_array(np.triu(self.hessian) / weight)
+            self.solvers[is_hard] = _as_lists(hessian), _as_lists(matrix), sizes, settings
+
+    def _solve(self, gradient, zero, rest):
+        soft = np.zeros(len(self.slack))
+        for is_hard, weight in ((True, 1.0), (False, self.penalty**0.5)):
+            hessian, matrix, sizes, settings = self.solvers[is_hard]
+            prices = (gradient + (not is_hard) * self.penalty * self.slack.sum(axis=0)) / weight
+            limits = np.concatenate([soft, *zero, *rest] if is_hard else [*zero, soft, *rest])
+            found = clarabel.DefaultSolver(
+                hessian, prices.tolist(), matrix, limits.tolist(), sizes, settings
+            ).solve()
+            status, first = str(found.status), len(soft) + sum(map(len, zero))
+            multipliers = found.z[first : first + len(soft)]
+            if status.endswith("Solved") and (not is_hard or max(multipliers) <= self.penalty):
+                return found.obj_val * weight
+        if status != "PrimalInfeasible":
+            raise NoReferenceError(status)
+        return np.inf
+
+    def optimum(self, case):
+        n, x, target, best = self.n, self.x, case["target"], np.inf
+        hard, soft, equal, switched = _shifts(n, case["shifts"])
+        gradient = n.gradient @ x - target @ x @ self.hessian + 2 * self.epigraph.sum(axis=0)
+        if not len(self.epigraph) and n.cost != "strictly convex":
+            gradient += target @ x
+        of_cost = {"one-norm": [target, -target], "two-norm": [[0], target]}.get(n.cost, [])
+        sides = [[]] if n.either is None else [[-1, ROOM], [ROOM, -1]]
+        wholes = [[value] for value in range(-2, 3)] if n.whole else [[]]
+        for *on, side, whole in itertools.product(*[(0, 1)] * len(n.prices), sides, wholes):
+            if any(on) or not n.at_least_one:
+                room = ROOM * (np.array(on)[n.switches] != n.on_at)
+                rest = [
+                    soft,
+                    hard,
+                    switched - 1 + room,
+                    np.full(len(self.box), BOX),
+                    side,
+                    *of_cost,
+                ]
+                if n.ball is not None:
+                    rest.append([1.5 + ROOM * (n.ball_is_switched and not on[0]), 0, 0])
+                best = min(best, n.prices @ on + self._solve(gradient, [equal, whole], rest))
+        return best + np.sum((n.curvature @ target) ** 2)
 
 
-def optimum(n, case, penalty):
-    hard, _, _, switched = _shifts(n, case["shifts"])
-    unit, best = np.eye(n.size), np.inf
-    always = [(n.hard, hard)]
-    if n.boxed or n.either is not None:
-        always.append((np.vstack([unit, -unit]), np.full(2 * n.size, BOX)))
-    sides = [[]] if n.either is None else [[(row[None], [-1.0])] for row in n.either]
-    wholes = [[(unit[:1], [value])] for value in range(-2, 3)] if n.whole else [[]]
-    for *on, side, whole in itertools.product(*[(0, 1)] * len(n.prices), sides, wholes):
-        if n.at_least_one and not any(on):
-            continue
-        holds = np.array(on)[n.switches] == n.on_at
-        rows = {"less": [*always, *side, (n.switched[holds], switched[holds] - 1)], "zero": whole}
-        cones = []
-        if n.ball is not None and (on[0] or not n.ball_is_switched):
-            cones.append((np.vstack([np.zeros(n.size), n.ball]), [1.5, 0, 0]))
-        best = min(best, n.prices @ on + _convex_optimum(n, case, rows, cones, penalty))
-    return best
+def _violation(constraint):
+    excess = constraint.expr.value
+    return np.max(np.abs(excess) if isinstance(constraint, cp.constraints.Equality) else excess)
 
 
-def false_claims(problem, case, result, answer, scale):
+def false_claims(stated, choices, case, result, answer, scale):
     """What is untrue of a result. The tolerance is the promised gap and the reference's error."""
     if answer == np.inf:
         return ["a solution of an infeasible problem"] * result.solved
@@ -257,15 +272,14 @@ def false_claims(problem, case, result, answer, scale):
     if result.status == "optimal" and abs(result.cost - answer) > tolerance:
         faults.append("a false optimum")
     if result.solved:
-        whole = cp.Problem(problem.objective, problem.constraints)
-        for leaf in whole.variables():
+        for leaf in stated.variables():
             leaf.save_value(result[leaf.name()])
-        for leaf in whole.parameters():
-            leaf.value = case[leaf.name()]
-        if abs(whole.objective.value - result.cost) > tolerance and result.status == "optimal":
+        for leaf in stated.parameters():
+            leaf.save_value(case[leaf.name()])
+        if abs(stated.objective.value - result.cost) > tolerance and result.status == "optimal":
             faults.append("a cost that is not the solution's")
-        broken = [np.max(c.violation()) for c in problem.constraints]
-        broken += [min(c.violation() for (c,) in one.alternatives) for one in problem.choices]
+        broken = [_violation(constraint) for constraint in stated.constraints]
+        broken += [min(_violation(c) for (c,) in one.alternatives) for one in choices]
         if max(broken) > 1e-6:
             faults.append(f"a constraint broken by {max(broken):.1e}")
     return faults
@@ -278,10 +292,14 @@ def trial(seed, name, cases):
     disguise = draw_disguise(rng, name, numbers.size)
     problem = state(rng, numbers, disguise)
     policy, counts, faults = coco_ros.compile(problem), Counter(), []
+    reference, stated = (
+        Reference(numbers, disguise.penalty),
+        cp.Problem(problem.objective, problem.constraints),
+    )
     for index in range(cases):
         case = draw_case(rng, numbers)
         try:
-            answer = disguise.cost_scale * optimum(numbers, case, disguise.penalty)
+            answer = disguise.cost_scale * reference.optimum(case)
         except NoReferenceError:
             counts["no reference"] += 1
             continue
@@ -290,7 +308,9 @@ def trial(seed, name, cases):
         counts[str(result.status)] += 1
         faults += [
             f"{name}, seed {seed}, case {index}: {fault}; the optimum is {answer}, {result}"
-            for fault in false_claims(problem, case, result, answer, disguise.cost_scale)
+            for fault in false_claims(
+                stated, problem.choices, case, result, answer, disguise.cost_scale
+            )
         ]
     return counts, faults
 
@@ -301,7 +321,7 @@ def proven_share(counts):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=2080)
+    parser.add_argument("--problems", type=int, default=2016)
     parser.add_argument("--cases", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1_000_000)
     options, total, wrong = parser.parse_args(), Counter(), 0
