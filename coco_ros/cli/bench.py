@@ -19,7 +19,7 @@ from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.resources import resource_path
 
 if TYPE_CHECKING:
-    from coco_ros.offline.benchmark.cases import Cases, Sampler
+    from coco_ros.bench.cases import Cases, Sampler
     from coco_ros.runtime.model import Model
 
 PAPER_MODELS = ("cartpole-paper", "freeflyer-paper", "grasp-paper")
@@ -62,9 +62,9 @@ def bench(
             raise ParameterError(f"put options after `{context.invoked_subcommand}`, not before")
         return
     chosen = _read_models(models, problem, cases_file)
-    from coco_ros.cli.bench_panels import draw_panels
-    from coco_ros.offline.benchmark import report
-    from coco_ros.offline.benchmark.comparison import FULL, METHODS, QUICK, Comparison
+    from coco_ros.bench import report
+    from coco_ros.bench.comparison import FULL, METHODS, QUICK, Comparison
+    from coco_ros.bench.panels import draw_panels
 
     if unknown := [name for name in methods or () if name not in METHODS]:
         raise ParameterError(f"no method {unknown[0]!r}; choose from {', '.join(METHODS)}")
@@ -105,8 +105,8 @@ def runtime(
 ) -> None:
     """Measure start-up time, memory over many solves, and how far deadlines are overshot."""
     chosen = _read_models(models, problem, cases_file)
-    from coco_ros.offline.benchmark.report import duration, plain, table
-    from coco_ros.offline.benchmark.runtime import measure_footprint, measure_overshoot
+    from coco_ros.bench.report import duration, plain, table
+    from coco_ros.bench.runtime import measure_footprint, measure_overshoot
     from coco_ros.runtime.policy import find_model
 
     rows = []
@@ -155,7 +155,7 @@ def _shipped_cases(model: Model, problem: Path | None) -> Path | None:
 def _get_cases(
     model: Model, sampler: Sampler | None, file: Path | None, count: int | None, seed: int
 ) -> Cases:
-    from coco_ros.offline.benchmark.cases import draw_cases, read_cases
+    from coco_ros.bench.cases import draw_cases, read_cases
 
     if file:
         return read_cases(file, model, count)

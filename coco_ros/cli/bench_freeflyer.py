@@ -25,9 +25,9 @@ def freeflyer_replans(
     from rich.table import Table
 
     import coco_ros
+    from coco_ros.bench import replans as benchmark
     from coco_ros.runtime.model import Model
     from coco_ros.runtime.policy import Policy
-    from coco_ros.systems.freeflyer import benchmark
     from coco_ros.systems.freeflyer.random_scenes import random_scene
     from coco_ros.systems.freeflyer.scene import read_scenes
 

@@ -22,7 +22,7 @@ def node(
         print(f"{label:>8} {figures}", flush=True)
 
     with ros_graph() as graph:
-        from coco_ros.nodes.latency import measure
+        from coco_ros.bench.latency import measure
 
         print(" up to s   states    plans  median ms   99% ms  memory MB")
         intervals = []

@@ -6,8 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 import coco_ros
+from coco_ros.bench import comparison, lessons, runtime
 from coco_ros.cli.main import app
-from coco_ros.offline.benchmark import comparison, lessons, runtime
 from coco_ros.runtime.resources import resource_path
 
 _TINY = comparison.Budget(

@@ -10,7 +10,7 @@ from mutations import mutate_archive, mutate_bytes, mutate_document, mutate_tabl
 from PIL import Image
 
 import coco_ros
-from coco_ros.offline.benchmark.cases import read_cases
+from coco_ros.bench.cases import read_cases
 from coco_ros.offline.recipe import read_recipe
 from coco_ros.offline.shards import read_shard
 from coco_ros.offline.strategies import cover_with_strategies, unseen_chance

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from coco_ros.bench.cases import read_cases
 from coco_ros.modeling.problem import Choice, Problem
-from coco_ros.offline.benchmark.cases import read_cases
 from coco_ros.offline.solvers import SOLVERS, make_solver
 from coco_ros.offline.solvers.formulation import Formulation
 from coco_ros.runtime.errors import ParameterError, UnavailableError

@@ -4,10 +4,10 @@ import math
 import numpy as np
 import pytest
 
-from coco_ros.offline.benchmark.cases import Cases
-from coco_ros.offline.benchmark.paper_path import best_first
-from coco_ros.offline.benchmark.report import duration, plain
-from coco_ros.offline.benchmark.trials import Attempt, run_trial, speed_up, sum_up
+from coco_ros.bench.cases import Cases
+from coco_ros.bench.paper_path import best_first
+from coco_ros.bench.report import duration, plain
+from coco_ros.bench.trials import Attempt, run_trial, speed_up, sum_up
 from coco_ros.runtime.result import Status
 
 INF, NAN = math.inf, math.nan

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from coco_ros.offline.benchmark.lessons import Lessons, Network
-from coco_ros.offline.benchmark.trials import Attempt, Method
+from coco_ros.bench.lessons import Lessons, Network
+from coco_ros.bench.trials import Attempt, Method
 from coco_ros.offline.catalogue import list_assignments
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.model import Model

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coco_ros.offline.benchmark import baselines
-from coco_ros.offline.benchmark.cases import Cases, Sampler, draw_labels
-from coco_ros.offline.benchmark.lessons import Lessons, learn_baselines
-from coco_ros.offline.benchmark.paper_path import PaperPath
-from coco_ros.offline.benchmark.trials import Attempt, Method, Trial, run_trial
+from coco_ros.bench import baselines
+from coco_ros.bench.cases import Cases, Sampler, draw_labels
+from coco_ros.bench.lessons import Lessons, learn_baselines
+from coco_ros.bench.paper_path import PaperPath
+from coco_ros.bench.trials import Attempt, Method, Trial, run_trial
 from coco_ros.offline.solvers import Solver, make_solver
 from coco_ros.offline.solvers.base import BigMSolver
 from coco_ros.runtime.engine import MODES, Engine, FeatureFunction

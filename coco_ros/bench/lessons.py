@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coco_ros.offline.benchmark.cases import Sampler, draw_labels
+from coco_ros.bench.cases import Sampler, draw_labels
 from coco_ros.offline.labels import Labels
 from coco_ros.offline.network import fit_network, import_torch, right_strategy_loss
 from coco_ros.offline.strategies import cover_with_strategies

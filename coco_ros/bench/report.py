@@ -9,8 +9,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from coco_ros.offline.benchmark.comparison import PEERS, Comparison
-from coco_ros.offline.benchmark.trials import speed_up, sum_up
+from coco_ros.bench.comparison import PEERS, Comparison
+from coco_ros.bench.trials import speed_up, sum_up
 
 _PACKAGES = ("coco_ros", "numba", "gurobipy", "mosek", "daqp", "pyscipopt", "cvxpy", "torch")
 _RATIOS = {"fast_median": ("fast", 50), "fast_p99": ("fast", 99), "exact_median": ("exact", 50)}

@@ -11,8 +11,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from coco_ros.offline.benchmark.lessons import Lessons
-from coco_ros.offline.benchmark.trials import Attempt
+from coco_ros.bench.lessons import Lessons
+from coco_ros.bench.trials import Attempt
 from coco_ros.offline.network import import_torch
 from coco_ros.offline.solvers.formulation import Formulation, Instance
 from coco_ros.runtime.engine import Engine

@@ -1,0 +1,1 @@
+"""Everything that measures. Only the command line imports it."""

@@ -1,1 +1,0 @@
-"""Compare a model with exact solvers and with baselines, on the same cases in one run."""
