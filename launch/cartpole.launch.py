@@ -1,6 +1,6 @@
 """The cart-pole controller, with or without a simulator. `--show-args` lists the arguments."""
 
-from coco_ros.nodes.launching import launch_description
+from coco_ros.nodes.bringup.launching import launch_description
 
 
 def generate_launch_description():

@@ -1,6 +1,6 @@
 """The grasp planner. `--show-args` lists the arguments."""
 
-from coco_ros.nodes.launching import launch_description
+from coco_ros.nodes.bringup.launching import launch_description
 
 
 def generate_launch_description():

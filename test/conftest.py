@@ -10,7 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def _graph():
-    from coco_ros.nodes.graph import Graph
+    from coco_ros.nodes.bringup.graph import Graph
 
     with Graph() as graph:
         yield graph

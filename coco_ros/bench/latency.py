@@ -15,11 +15,11 @@ from rclpy.time import Time
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from coco_ros.msg import ObstacleArray
-from coco_ros.nodes.bringup import describe
-from coco_ros.nodes.control import seconds
-from coco_ros.nodes.graph import LATCHED, Graph
-from coco_ros.nodes.markers import xyz
-from coco_ros.nodes.simulated_robot import obstacle_messages
+from coco_ros.nodes.bringup.description import describe
+from coco_ros.nodes.bringup.graph import LATCHED, Graph
+from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.markers import xyz
+from coco_ros.nodes.simulation.simulated_robot import obstacle_messages
 from coco_ros.systems.freeflyer.scene import Scene
 
 _RATE, _BURST_RATE = 50, 500  # Hz

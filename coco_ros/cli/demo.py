@@ -28,7 +28,7 @@ def ros_graph() -> Iterator[Any]:
     """A private `Graph`, whose nodes also end when this process is terminated."""
     try:
         import coco_ros.msg  # noqa: F401
-        from coco_ros.nodes.graph import Graph
+        from coco_ros.nodes.bringup.graph import Graph
     except ImportError as error:
         raise UnavailableError(
             f"this needs ROS 2 and the coco_ros interfaces ({error}); "
@@ -56,7 +56,7 @@ def demo(
     """Run the real ROS 2 nodes, and save a picture. Exits 0 on success."""
     from rich.progress import BarColumn, Progress, TextColumn
 
-    from coco_ros.nodes.bringup import describe
+    from coco_ros.nodes.bringup.description import describe
     from coco_ros.systems.drawing import STILLS, check_suffix
 
     picture = picture or Path("out", f"demo-{system.value}.png")
@@ -76,7 +76,7 @@ def demo(
     progress = Progress(*columns, transient=True, disable=not sys.stdout.isatty())
     with ros_graph() as graph, progress:
         from coco_ros.msg import PlanStatus
-        from coco_ros.nodes.demos import DEMOS
+        from coco_ros.nodes.bringup.demos import DEMOS
 
         statuses = graph.listen(PlanStatus, "status")
         for spec in filter(None, [bring_up.planner, bring_up.robot]):

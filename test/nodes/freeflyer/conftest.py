@@ -18,8 +18,8 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from coco_ros.msg import Obstacle, ObstacleArray, PlanStatus
-from coco_ros.nodes.freeflyer_settings import FreeflyerSettings
-from coco_ros.nodes.markers import xyz
+from coco_ros.nodes.common.markers import xyz
+from coco_ros.nodes.freeflyer.settings import FreeflyerSettings
 
 # A loaded machine must not trip the time-out or the deadline, except where a test asks for it.
 PATIENT = {"use_sim_time": True, "state_timeout": 60.0, "deadline": 0.5}

@@ -16,7 +16,7 @@ from rcl_interfaces.srv import DescribeParameters
 
 import coco_ros
 from coco_ros.msg import PlanStatus
-from coco_ros.nodes.freeflyer_settings import FreeflyerSettings
+from coco_ros.nodes.freeflyer.settings import FreeflyerSettings
 
 CONFIG = Path(__file__).parents[3] / "config" / "freeflyer.yaml"
 

@@ -12,9 +12,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 
 from coco_ros.msg import Obstacle, ObstacleArray
-from coco_ros.nodes.base import CocoNode
-from coco_ros.nodes.graph import LATCHED
-from coco_ros.nodes.parameters import NodeSettings
+from coco_ros.nodes.bringup.graph import LATCHED
+from coco_ros.nodes.common.base import CocoNode
+from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.sim.stage import read_stage
 from coco_ros.systems.freeflyer.scene import Scene
 

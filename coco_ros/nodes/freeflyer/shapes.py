@@ -17,7 +17,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
 from coco_ros.msg import Obstacle
-from coco_ros.nodes.frames import Array, matrix, vector
+from coco_ros.nodes.common.frames import Array, matrix, vector
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.obstacles import (
     COVER_TOLERANCE,

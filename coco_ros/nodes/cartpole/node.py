@@ -7,10 +7,10 @@ from std_msgs.msg import Float64MultiArray, Header
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from coco_ros.nodes.base import run
-from coco_ros.nodes.cartpole_messages import JointReader, Joints, scene_markers, trajectory
-from coco_ros.nodes.control import ControlNode, ControlSettings
-from coco_ros.nodes.health import ERROR, OK, WARN
+from coco_ros.nodes.cartpole.messages import JointReader, Joints, scene_markers, trajectory
+from coco_ros.nodes.common.base import run
+from coco_ros.nodes.common.control import ControlNode, ControlSettings
+from coco_ros.nodes.common.health import ERROR, OK, WARN
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.cartpole.controller import MAX_DELAY, CartpoleController, Command
 from coco_ros.systems.cartpole.physics import Array

@@ -12,8 +12,8 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from visualization_msgs.msg import MarkerArray
 
-from coco_ros.nodes.graph import LATCHED
-from coco_ros.nodes.grasp_planner import GraspSettings
+from coco_ros.nodes.bringup.graph import LATCHED
+from coco_ros.nodes.grasp.node import GraspSettings
 from coco_ros.srv import PlanGrasp
 
 ROOT = Path(__file__).parents[2]

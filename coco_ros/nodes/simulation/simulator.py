@@ -8,8 +8,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from coco_ros.nodes.base import run
-from coco_ros.nodes.simulated_robot import RobotSettings, SimulatedRobot
+from coco_ros.nodes.common.base import run
+from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRobot
 from coco_ros.sim.collision import arc_clearance
 from coco_ros.sim.plant import Flyer, Plant
 from coco_ros.sim.stage import open_plant

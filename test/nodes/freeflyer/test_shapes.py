@@ -10,8 +10,13 @@ from visualization_msgs.msg import Marker
 
 from coco_ros import CocoError
 from coco_ros.msg import Obstacle, ObstacleArray
-from coco_ros.nodes.markers import xyz
-from coco_ros.nodes.shapes import cover_map, cover_marker, cover_obstacles, unpack_obstacles
+from coco_ros.nodes.common.markers import xyz
+from coco_ros.nodes.freeflyer.shapes import (
+    cover_map,
+    cover_marker,
+    cover_obstacles,
+    unpack_obstacles,
+)
 from coco_ros.systems.freeflyer.obstacles import clearance
 
 TURNS = [(0, 0, 0), (0, 0, 90), (0, 0, 33), (180, 0, 70), (0.5, 0, 10), (90, 0, 0), (25, 50, 75)]

@@ -10,10 +10,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from coco_ros.nodes.base import CocoNode, run
-from coco_ros.nodes.health import WARN
-from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker, xyz
-from coco_ros.nodes.parameters import NodeSettings
+from coco_ros.nodes.common.base import CocoNode, run
+from coco_ros.nodes.common.health import WARN
+from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker, xyz
+from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.srv import PlanGrasp

@@ -21,6 +21,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
+from coco_ros.nodes import EXECUTABLES
 from coco_ros.runtime.errors import CocoError, UnavailableError
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -99,7 +100,7 @@ class Graph(ExitStack):
 
     def start(self, executable: str, *ros_args: str, **parameters: Any) -> Process:
         """Start one of this package's nodes."""
-        main = f"from coco_ros.nodes.{executable} import main; main()"
+        main = f"from {EXECUTABLES[executable]} import main; main()"
         command = [sys.executable, "-c", main, "--ros-args", *ros_args]
         for name, value in parameters.items():
             command += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False, default=str)}"]

@@ -17,8 +17,8 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from coco_ros.nodes.health import Health
-from coco_ros.nodes.parameters import SettingsT, declare, validated
+from coco_ros.nodes.common.health import Health
+from coco_ros.nodes.common.parameters import SettingsT, declare, validated
 from coco_ros.runtime.errors import CocoError, ParameterError
 
 TICK = 0.05

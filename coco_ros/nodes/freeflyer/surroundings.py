@@ -9,9 +9,9 @@ import numpy as np
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from coco_ros.nodes.control import seconds
-from coco_ros.nodes.frames import Array, Frames
-from coco_ros.nodes.shapes import NO_BOXES, cover_marker, is_annotation
+from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.frames import Array, Frames
+from coco_ros.nodes.freeflyer.shapes import NO_BOXES, cover_marker, is_annotation
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.obstacles import as_boxes
 

@@ -14,18 +14,18 @@ from visualization_msgs.msg import MarkerArray
 
 from coco_ros.action import FlyTo
 from coco_ros.msg import ObstacleArray
-from coco_ros.nodes import freeflyer_messages as messages
-from coco_ros.nodes.base import run
-from coco_ros.nodes.control import ControlNode
-from coco_ros.nodes.fly_to import FlyToServer
-from coco_ros.nodes.frames import Array, Frames, vector
-from coco_ros.nodes.freeflyer_messages import Body
-from coco_ros.nodes.freeflyer_settings import FreeflyerSettings
-from coco_ros.nodes.health import ERROR, OK, WARN
-from coco_ros.nodes.inputs import Input
-from coco_ros.nodes.markers import xyz
-from coco_ros.nodes.shapes import NO_BOXES, cover_map, cover_obstacles, unpack_obstacles
-from coco_ros.nodes.surroundings import Surroundings
+from coco_ros.nodes.common.base import run
+from coco_ros.nodes.common.control import ControlNode
+from coco_ros.nodes.common.frames import Array, Frames, vector
+from coco_ros.nodes.common.health import ERROR, OK, WARN
+from coco_ros.nodes.common.inputs import Input
+from coco_ros.nodes.common.markers import xyz
+from coco_ros.nodes.freeflyer import messages
+from coco_ros.nodes.freeflyer.fly_to import FlyToServer
+from coco_ros.nodes.freeflyer.messages import Body
+from coco_ros.nodes.freeflyer.settings import FreeflyerSettings
+from coco_ros.nodes.freeflyer.shapes import NO_BOXES, cover_map, cover_obstacles, unpack_obstacles
+from coco_ros.nodes.freeflyer.surroundings import Surroundings
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.freeflyer.command import Command, Phase

@@ -19,7 +19,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from coco_ros.nodes.bringup import SIMULATORS, NodeSpec, describe
+from coco_ros.nodes.bringup.description import SIMULATORS, NodeSpec, describe
 from coco_ros.runtime.errors import FileError, ParameterError
 from coco_ros.sim.gazebo.modern import prepare
 

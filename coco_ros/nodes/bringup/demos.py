@@ -13,10 +13,10 @@ from std_msgs.msg import Float64MultiArray
 
 import coco_ros
 from coco_ros.msg import PlanStatus
-from coco_ros.nodes.bringup import BringUp
-from coco_ros.nodes.control import seconds
-from coco_ros.nodes.frames import Array, vector
-from coco_ros.nodes.graph import Graph
+from coco_ros.nodes.bringup.description import BringUp
+from coco_ros.nodes.bringup.graph import Graph
+from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.frames import Array, vector
 from coco_ros.srv import PlanGrasp
 
 #: Takes the share of the job that is done, and a few words about it.

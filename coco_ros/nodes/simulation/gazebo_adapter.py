@@ -7,8 +7,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from coco_ros.nodes.base import run
-from coco_ros.nodes.simulated_robot import RobotSettings, SimulatedRobot
+from coco_ros.nodes.common.base import run
+from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRobot
 from coco_ros.sim.gazebo.lead_in import LeadIn
 from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic
 from coco_ros.sim.gazebo.world import origin_of

@@ -8,9 +8,9 @@ from builtin_interfaces.msg import Time
 from pydantic import Field
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from coco_ros.nodes.base import CocoNode
-from coco_ros.nodes.health import ERROR, WARN
-from coco_ros.nodes.parameters import NodeSettings
+from coco_ros.nodes.common.base import CocoNode
+from coco_ros.nodes.common.health import ERROR, WARN
+from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.runtime.errors import CocoError
 
 # Best effort matches every publisher, and a depth of one leaves no backlog to work through.

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from coco_ros.nodes.control import ControlSettings
+from coco_ros.nodes.common.control import ControlSettings
 from coco_ros.systems.freeflyer.controller import (
     DEADLINE,
     GOAL_TOLERANCE,

@@ -9,8 +9,8 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 from visualization_msgs.msg import Marker
 
-from coco_ros.nodes.frames import Array, Frames, matrix, vector
-from coco_ros.nodes.markers import BLUE, GREY, ORANGE, marker, xyz
+from coco_ros.nodes.common.frames import Array, Frames, matrix, vector
+from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker, xyz
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.plan import Plan
 

@@ -11,7 +11,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from coco_ros import CocoError
-from coco_ros.nodes.bringup import describe
+from coco_ros.nodes.bringup.description import describe
 from coco_ros.srv import PlanGrasp
 
 needs_launch = pytest.mark.skipif(

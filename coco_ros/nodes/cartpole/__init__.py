@@ -1,0 +1,1 @@
+"""The `cartpole_controller` node."""

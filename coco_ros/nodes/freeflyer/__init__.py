@@ -1,0 +1,1 @@
+"""The `freeflyer_planner` node."""
