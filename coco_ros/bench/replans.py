@@ -11,10 +11,10 @@ import numpy as np
 
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.controller import REPLAN_PERIOD, Controller
-from coco_ros.systems.freeflyer.geometry import bounds_of
+from coco_ros.systems.freeflyer.mpc.slots import REACH
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.scene import Scene
-from coco_ros.systems.freeflyer.slots import REACH
+from coco_ros.systems.freeflyer.world.geometry import bounds_of
 
 if TYPE_CHECKING:
     from coco_ros.runtime.policy import Policy

@@ -28,8 +28,8 @@ def freeflyer_replans(
     from coco_ros.bench import replans as benchmark
     from coco_ros.runtime.model import Model
     from coco_ros.runtime.policy import Policy
-    from coco_ros.systems.freeflyer.random_scenes import random_scene
     from coco_ros.systems.freeflyer.scene import read_scenes
+    from coco_ros.systems.freeflyer.world.random_scenes import random_scene
 
     rng = np.random.default_rng(seed)
     scenes = read_scenes(file)[:runs] if file else [random_scene(rng) for _ in range(runs)]

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 PROBLEMS = {
     "cartpole": "cartpole.problem",
     "cartpole-paper": "cartpole.paper",
-    "freeflyer": "freeflyer.problem",
+    "freeflyer": "freeflyer.mpc.problem",
     "freeflyer-paper": "freeflyer.paper",
     "grasp-paper": "grasp.problem",
 }

@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker
 from coco_ros.nodes.common.frames import Array, Frames, matrix, vector
 from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker, xyz
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.systems.freeflyer.plan import Plan
+from coco_ros.systems.freeflyer.mpc.plan import Plan
 
 _PATH_POSES = 40
 _OUTLINED = 200

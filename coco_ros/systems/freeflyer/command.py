@@ -5,8 +5,8 @@ from __future__ import annotations
 from enum import Enum
 from typing import TYPE_CHECKING, NamedTuple
 
+from coco_ros.systems.freeflyer.mpc.plan import Plan
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.plan import Plan
 
 if TYPE_CHECKING:
     from coco_ros.runtime.result import Result

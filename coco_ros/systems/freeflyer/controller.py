@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.policy import Policy, load
 from coco_ros.systems.freeflyer.command import Command, Phase
-from coco_ros.systems.freeflyer.geometry import first_near, with_walls
-from coco_ros.systems.freeflyer.guidance import Guide, warm_up_guidance
+from coco_ros.systems.freeflyer.mpc.plan import Plan, straight_stop
+from coco_ros.systems.freeflyer.mpc.planner import Planner
+from coco_ros.systems.freeflyer.mpc.tracking import braking_force, is_on_track, tracking_force
 from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_numbers, as_workspace
-from coco_ros.systems.freeflyer.plan import Plan, straight_stop
-from coco_ros.systems.freeflyer.planner import Planner
 from coco_ros.systems.freeflyer.robot import STEP, Robot, as_amount
-from coco_ros.systems.freeflyer.tracking import braking_force, is_on_track, tracking_force
+from coco_ros.systems.freeflyer.route.guidance import Guide, warm_up_guidance
+from coco_ros.systems.freeflyer.world.geometry import first_near, with_walls
 
 if TYPE_CHECKING:
     from coco_ros.runtime.result import Result

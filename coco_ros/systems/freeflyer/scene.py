@@ -14,11 +14,11 @@ from coco_ros.runtime.errors import CocoError, FileError
 from coco_ros.runtime.fields import checked
 from coco_ros.runtime.files import numbered_lines, parse_record, read_document
 from coco_ros.runtime.resources import resource_path
-from coco_ros.systems.freeflyer.dynobench import dynobench_record
-from coco_ros.systems.freeflyer.nav2 import nav2_record
 from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_numbers, as_workspace
-from coco_ros.systems.freeflyer.record import Record
 from coco_ros.systems.freeflyer.robot import Robot
+from coco_ros.systems.freeflyer.world.dynobench import dynobench_record
+from coco_ros.systems.freeflyer.world.nav2 import nav2_record
+from coco_ros.systems.freeflyer.world.record import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import clearance
-from coco_ros.systems.freeflyer.random_scenes import random_boxes, random_scene
 from coco_ros.systems.freeflyer.scene import Scene
+from coco_ros.systems.freeflyer.world.random_scenes import random_boxes, random_scene
 
 ROOM = Scene((0, 0), (2, 0), [[0.9, 1.1, -0.4, 0.4]], (-1, 3, -1, 1))
 CRUISING = (0, 0, 0.19, 0)

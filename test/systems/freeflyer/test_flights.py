@@ -8,9 +8,9 @@ from coco_ros.sim.freeflyer import BoxesAhead
 from coco_ros.sim.loop import Disturbances
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import cover_box
-from coco_ros.systems.freeflyer.random_scenes import random_boxes, random_scene
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
+from coco_ros.systems.freeflyer.world.random_scenes import random_boxes, random_scene
 
 TESTS = Path(__file__).resolve().parents[2]
 MAPS = TESTS.parents[1] / "shared" / "maps"

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import dijkstra
 
-from coco_ros.systems.freeflyer.free_space import cut_free_space
-from coco_ros.systems.freeflyer.geometry import grown, with_walls
 from coco_ros.systems.freeflyer.obstacles import clearance
-from coco_ros.systems.freeflyer.random_scenes import random_boxes, random_scene
-from coco_ros.systems.freeflyer.routing import find_route
+from coco_ros.systems.freeflyer.route.free_space import cut_free_space
+from coco_ros.systems.freeflyer.route.routing import find_route
+from coco_ros.systems.freeflyer.world.geometry import grown, with_walls
+from coco_ros.systems.freeflyer.world.random_scenes import random_boxes, random_scene
 
 
 def finish(work):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from coco_ros.systems.freeflyer.geometry import curve_is_clear, zones_in
+from coco_ros.systems.freeflyer.mpc.plan import Plan
+from coco_ros.systems.freeflyer.mpc.slots import SLOTS, SPARE, fill_slots
 from coco_ros.systems.freeflyer.obstacles import clearance, cover_box
-from coco_ros.systems.freeflyer.plan import Plan
-from coco_ros.systems.freeflyer.random_scenes import random_boxes
-from coco_ros.systems.freeflyer.slots import SLOTS, SPARE, fill_slots
+from coco_ros.systems.freeflyer.world.geometry import curve_is_clear, zones_in
+from coco_ros.systems.freeflyer.world.random_scenes import random_boxes
 
 WINDOW = np.array([-1.0, 3, -1, 3])
 PATH = np.linspace(0, 2, 14)[:, None] * np.ones(2)

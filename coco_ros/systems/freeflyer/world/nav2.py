@@ -14,7 +14,6 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from coco_ros.runtime.errors import CocoWarning, FileError
 from coco_ros.runtime.fields import checked
-from coco_ros.systems.freeflyer.map_image import MAX_IMAGE_CELLS, read_greys
 from coco_ros.systems.freeflyer.obstacles import (
     MAX_COORDINATE,
     MAX_OBSTACLES,
@@ -23,7 +22,8 @@ from coco_ros.systems.freeflyer.obstacles import (
     as_workspace,
     cover_grid,
 )
-from coco_ros.systems.freeflyer.record import Record, our_part
+from coco_ros.systems.freeflyer.world.map_image import MAX_IMAGE_CELLS, read_greys
+from coco_ros.systems.freeflyer.world.record import Record, our_part
 
 #: In the upright rectangle round a turned map.
 MAX_TURNED_CELLS = 3 * MAX_IMAGE_CELLS

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.geometry import first_near, path_is_clear, with_walls
 from coco_ros.systems.freeflyer.obstacles import Array, cover_box, cover_cylinder
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.scene import Scene
+from coco_ros.systems.freeflyer.world.geometry import first_near, path_is_clear, with_walls
 
 
 def random_scene(rng: np.random.Generator) -> Scene:

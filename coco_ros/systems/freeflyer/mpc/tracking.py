@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from coco_ros.systems.freeflyer.mpc.plan import Plan
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.plan import Plan
 from coco_ros.systems.freeflyer.robot import STEP, Robot
 
 #: The feedback's natural frequency, critically damped, in radians per unit of the model's time.

@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 
 from coco_ros.systems.freeflyer.command import Phase
-from coco_ros.systems.freeflyer.geometry import can_reach, first_near, path_is_clear
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.reference import route_ahead
 from coco_ros.systems.freeflyer.robot import STEP, Robot
-from coco_ros.systems.freeflyer.routing import find_route
+from coco_ros.systems.freeflyer.route.reference import route_ahead
+from coco_ros.systems.freeflyer.route.routing import find_route
+from coco_ros.systems.freeflyer.world.geometry import can_reach, first_near, path_is_clear
 
 #: Slices of the route search in one control step. Small scenes need no more than this.
 _SLICES_A_STEP = 10

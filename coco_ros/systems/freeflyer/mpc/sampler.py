@@ -13,7 +13,7 @@ from coco_ros.runtime.policy import Policy
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import Array, cover_box
-from coco_ros.systems.freeflyer.random_scenes import random_scene
+from coco_ros.systems.freeflyer.world.random_scenes import random_scene
 
 if TYPE_CHECKING:
     from coco_ros.runtime.program import Program

@@ -12,8 +12,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from coco_ros.systems.freeflyer.geometry import FAR
 from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.world.geometry import FAR
 
 Indices = NDArray[np.int64]
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from coco_ros.modeling.features import Features
 from coco_ros.modeling.problem import Choice, Problem
+from coco_ros.systems.freeflyer.mpc.sampler import FlightSampler
+from coco_ros.systems.freeflyer.mpc.slots import REACH, SLOTS, SPARE
 from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, SIDES, STEP
-from coco_ros.systems.freeflyer.sampler import FlightSampler
-from coco_ros.systems.freeflyer.slots import REACH, SLOTS, SPARE
 
 #: The weight of squared acceleration, against squared distance from the targets.
 EFFORT = 0.01

@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from coco_ros.systems.freeflyer.free_space import (
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.route.free_space import (
     FreeSpace,
     Indices,
     are_joined,
     cut_free_space,
     nearest_cell,
 )
-from coco_ros.systems.freeflyer.geometry import grown, path_is_clear
-from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.world.geometry import grown, path_is_clear
 
 #: Doors looked through, or boxes tested, between two pauses.
 _WORK_A_SLICE = 5000

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numba import njit
 
-from coco_ros.systems.freeflyer.geometry import gap, line_enters
 from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.world.geometry import gap, line_enters
 
 SLOTS = 12
 #: No plan goes further than this on either axis.

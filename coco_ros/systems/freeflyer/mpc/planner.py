@@ -9,12 +9,12 @@ import numpy as np
 from numba import njit
 
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.systems.freeflyer.geometry import bounds_of, curve_is_clear, zones_in
+from coco_ros.systems.freeflyer.mpc.plan import Plan
+from coco_ros.systems.freeflyer.mpc.slots import REACH, fill_slots
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.plan import Plan
-from coco_ros.systems.freeflyer.reference import time_route
 from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, STEP, Robot
-from coco_ros.systems.freeflyer.slots import REACH, fill_slots
+from coco_ros.systems.freeflyer.route.reference import time_route
+from coco_ros.systems.freeflyer.world.geometry import bounds_of, curve_is_clear, zones_in
 
 if TYPE_CHECKING:
     from coco_ros.runtime.policy import Policy

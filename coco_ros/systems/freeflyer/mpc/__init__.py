@@ -1,0 +1,1 @@
+"""The optimiser that follows the route, and its plans."""
