@@ -22,7 +22,7 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet
 EDITABLE := --config-settings editable_mode=compat --editable
 # When pip installs the package again, it removes the generated interfaces with the old one.
 KEEP_INTERFACES := [ ! -f $(DONE)/interfaces ] || bash cmake/build_into_venv.sh "$(PREFIX)"
-COMPILED_SOURCES := $(wildcard coco_ros/runtime/kernel/*.py) coco_ros/runtime/formulas.py \
+COMPILED_SOURCES := $(shell find coco_ros/runtime/kernel -name '*.py') coco_ros/runtime/formulas.py \
 	$(shell grep -rl --include='*.py' numba coco_ros/systems)
 
 .PHONY: demo setup test test-gazebo lint models

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from coco_ros.bench.lessons import Lessons, Network
 from coco_ros.bench.trials import Attempt, Method
-from coco_ros.offline.catalogue import list_assignments
+from coco_ros.offline.data.catalogue import list_assignments
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats, Ints, Program

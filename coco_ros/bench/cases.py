@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coco_ros.offline.labelling import SEARCH, Job, Worker
-from coco_ros.offline.labels import Labels, join_labels
-from coco_ros.offline.shards import Outcome
-from coco_ros.runtime.cases import parse_case
+from coco_ros.offline.data.labelling import SEARCH, Job, Worker
+from coco_ros.offline.data.labels import Labels, join_labels
+from coco_ros.offline.data.shards import Outcome
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import CocoError, FileError, ProblemError
-from coco_ros.runtime.files import numbered_lines, parse_record
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import MAX_MAGNITUDE, Floats
 from coco_ros.runtime.result import Status
+from coco_ros.runtime.storage.cases import parse_case
+from coco_ros.runtime.storage.files import numbered_lines, parse_record
 
 Sampler = Callable[[np.random.Generator], Any]
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coco_ros.bench.cases import Sampler, draw_labels
-from coco_ros.offline.labels import Labels
-from coco_ros.offline.network import fit_network, import_torch, right_strategy_loss
-from coco_ros.offline.strategies import cover_with_strategies
-from coco_ros.runtime.archive import Arrays, read_archive, write_archive
+from coco_ros.offline.data.labels import Labels
+from coco_ros.offline.learning.network import fit_network, import_torch, right_strategy_loss
+from coco_ros.offline.learning.strategies import cover_with_strategies
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.model import Layer, Model
 from coco_ros.runtime.program import Floats, Ints, Program
+from coco_ros.runtime.storage.archive import Arrays, read_archive, write_archive
 
 _FORMAT, _VERSION = "coco_ros baselines", 1
 _MAX_STRATEGIES = 1000

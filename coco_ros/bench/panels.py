@@ -10,8 +10,8 @@ from coco_ros.bench.comparison import PEERS
 from coco_ros.bench.report import format_share
 from coco_ros.bench.trials import Trial, sum_up
 from coco_ros.runtime.engine import MODES
-from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.program import Floats, Program
+from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.systems.drawing import BLUE, GREY, ORANGE, new_figure
 
 

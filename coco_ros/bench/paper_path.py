@@ -13,7 +13,7 @@ import numpy as np
 
 from coco_ros.bench.lessons import Lessons
 from coco_ros.bench.trials import Attempt
-from coco_ros.offline.network import import_torch
+from coco_ros.offline.learning.network import import_torch
 from coco_ros.offline.solvers.formulation import Formulation, Instance
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import UnavailableError

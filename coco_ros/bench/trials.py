@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coco_ros.bench.cases import Cases
-from coco_ros.offline.validation import NEAR_OPTIMAL, relative_gaps
+from coco_ros.offline.learning.validation import NEAR_OPTIMAL, relative_gaps
 from coco_ros.runtime.program import Floats
 from coco_ros.runtime.result import Status
 

@@ -15,8 +15,8 @@ from coco_ros.cli.bench_freeflyer import freeflyer_replans
 from coco_ros.cli.bench_node import node
 from coco_ros.cli.solve import features_in
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.resources import resource_path
+from coco_ros.runtime.storage.files import atomic_path
 
 if TYPE_CHECKING:
     from coco_ros.bench.cases import Cases, Sampler
@@ -128,8 +128,8 @@ def runtime(
 
 def _read_models(names: list[str] | None, problem: Path | None, cases: Path | None) -> list[Model]:
     coco_ros.Problem  # noqa: B018 (explains a missing CVXPY)
-    from coco_ros.runtime.model_file import read_model
     from coco_ros.runtime.policy import find_model
+    from coco_ros.runtime.storage.model_file import read_model
 
     if (problem or cases) and len(names or ()) != 1:
         raise ParameterError("--problem and --cases belong to one model; name it with --model")

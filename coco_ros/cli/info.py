@@ -21,9 +21,9 @@ def info(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Describe a model or a data set: its problem, its cases and how well it does."""
-    from coco_ros.runtime.archive import damaged
-    from coco_ros.runtime.model_file import read_model
     from coco_ros.runtime.policy import find_model, shipped_models
+    from coco_ros.runtime.storage.archive import damaged
+    from coco_ros.runtime.storage.model_file import read_model
 
     path = Path(what).expanduser()
     if path.is_dir() and what not in shipped_models():
@@ -116,7 +116,7 @@ def _described_dataset(folder: Path) -> Model:
     """The base model, with the facts that a model trained now would record about its cases."""
     from dataclasses import replace
 
-    from coco_ros.offline.dataset import DataSet
+    from coco_ros.offline.data.dataset import DataSet
 
     data = DataSet.open(folder)
     facts = {"data": data.summary(), "unseen_chance": data.unseen_chance()}

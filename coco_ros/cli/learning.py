@@ -99,7 +99,7 @@ def train(
 ) -> None:
     """Train a model on a data set, and report how it does on held-out cases."""
     run = coco_ros.train
-    from coco_ros.offline.dataset import is_dataset
+    from coco_ros.offline.data.dataset import is_dataset
 
     named = _is_file(data) or (Path(data).name == data and not is_dataset(Path(data)))
     folder = _default_folder(data) if named else Path(data)

@@ -39,8 +39,8 @@ def solve(
     problem: ProblemFile = None,
 ) -> None:
     """Solve each line of a file, and print one JSON result a line."""
-    from coco_ros.runtime.cases import parse_case
-    from coco_ros.runtime.files import numbered_lines
+    from coco_ros.runtime.storage.cases import parse_case
+    from coco_ros.runtime.storage.files import numbered_lines
 
     if deadline is not None and not deadline >= 0:
         raise ParameterError(f"--deadline must be zero or more seconds, not {deadline}")

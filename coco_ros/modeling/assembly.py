@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from coco_ros.modeling.canonical import Block, Canonicaliser
 from coco_ros.modeling.coefficients import (
     CONSTANT,
     REMAINDER,
@@ -18,9 +17,10 @@ from coco_ros.modeling.coefficients import (
     offsets,
     read_coefficients,
 )
-from coco_ros.modeling.derivation import Derivation, Expander
-from coco_ros.modeling.domains import marked
 from coco_ros.modeling.inlining import inline_helpers, sharpen_cones
+from coco_ros.modeling.rewriting.canonical import Block, Canonicaliser
+from coco_ros.modeling.rewriting.derivation import Derivation, Expander
+from coco_ros.modeling.rewriting.domains import marked
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.presolve.bounds import variable_bounds
 from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Ints, Kind, Output, Program, Terms

@@ -17,7 +17,7 @@ from coco_ros.modeling.problem import Problem, Sampler
 from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.engine import FeatureFunction
 from coco_ros.runtime.errors import ProblemError
-from coco_ros.runtime.files import MAX_DOCUMENT_BYTES, read_text
+from coco_ros.runtime.storage.files import MAX_DOCUMENT_BYTES, read_text
 
 _PROBLEMS = (Problem, cp.Problem)
 _BUILDER = re.compile(r"(build|make|create|get)(_\w+)?|(\w+_)?problem")

@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from coco_ros.offline.labelling import SEARCH
-from coco_ros.offline.training import TrainingSettings
+from coco_ros.offline.data.labelling import SEARCH
+from coco_ros.offline.learning.training import TrainingSettings
 from coco_ros.runtime.errors import FileError, ParameterError
-from coco_ros.runtime.fields import checked
-from coco_ros.runtime.files import read_document
+from coco_ros.runtime.storage.fields import checked
+from coco_ros.runtime.storage.files import read_document
 
 MAX_CASES = 100_000_000
 

@@ -10,16 +10,16 @@ from zipfile import is_zipfile
 
 from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.problem import Problem, Sampler
-from coco_ros.offline.dataset import DataSet
-from coco_ros.offline.generation import fill_dataset
+from coco_ros.offline.data.dataset import DataSet
+from coco_ros.offline.data.generation import fill_dataset
+from coco_ros.offline.learning.training import train_model
 from coco_ros.offline.problem_file import as_problem, feature_function
 from coco_ros.offline.progress import show_progress
 from coco_ros.offline.recipe import read_recipe
-from coco_ros.offline.training import train_model
 from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.errors import FileError, ProblemError
-from coco_ros.runtime.model_file import save_model
 from coco_ros.runtime.policy import Policy
+from coco_ros.runtime.storage.model_file import save_model
 
 
 def generate(

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from coco_ros.runtime.errors import ParameterError, ProblemError
 from coco_ros.runtime.general.solve import solve_convex
-from coco_ros.runtime.kernel import active_set, machine
+from coco_ros.runtime.kernel import machine
+from coco_ros.runtime.kernel.convex import active_set
 from coco_ros.runtime.kernel.entry import entry
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.presolve.prepared import prepare

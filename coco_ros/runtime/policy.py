@@ -10,11 +10,11 @@ from typing import Any
 from coco_ros.runtime.engine import MODES, Engine, FeatureFunction
 from coco_ros.runtime.errors import FileError, ParameterError
 from coco_ros.runtime.kernel.entry import intake_entry
-from coco_ros.runtime.kernel.intake import build_intake
+from coco_ros.runtime.kernel.plumbing.intake import build_intake
 from coco_ros.runtime.model import Model
-from coco_ros.runtime.model_file import read_model
 from coco_ros.runtime.resources import resource_path
 from coco_ros.runtime.result import Result
+from coco_ros.runtime.storage.model_file import read_model
 
 
 class Policy:

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from coco_ros.runtime.errors import FileError
-from coco_ros.runtime.files import MAX_TEXT_BYTES
 from coco_ros.runtime.model import Model
-from coco_ros.runtime.model_file import read_model
 from coco_ros.runtime.policy import Policy, find_model
 from coco_ros.runtime.result import Result, Status
+from coco_ros.runtime.storage.files import MAX_TEXT_BYTES
+from coco_ros.runtime.storage.model_file import read_model
 
 
 def is_miss(result: Result) -> bool:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from coco_ros.offline.learning.training import TrainingSettings
 from coco_ros.offline.recipe import read_recipe
-from coco_ros.offline.training import TrainingSettings
-from coco_ros.runtime.model_file import read_model
 from coco_ros.runtime.policy import shipped_models
+from coco_ros.runtime.storage.model_file import read_model
 
 ROOT = Path(__file__).parents[2]
 DETOUR = ROOT / "test" / "cases" / "detour.py"

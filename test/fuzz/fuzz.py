@@ -33,7 +33,7 @@ def prove_bounds_checks():
     from dataclasses import replace
 
     from coco_ros import Policy
-    from coco_ros.runtime.model_file import read_model
+    from coco_ros.runtime.storage.model_file import read_model
 
     model = read_model(ROOT / "test/runtime/released/v1-choices.coco")
     try:

@@ -11,11 +11,11 @@ from PIL import Image
 
 import coco_ros
 from coco_ros.bench.cases import read_cases
+from coco_ros.offline.data.shards import read_shard
+from coco_ros.offline.learning.strategies import cover_with_strategies, unseen_chance
 from coco_ros.offline.recipe import read_recipe
-from coco_ros.offline.shards import read_shard
-from coco_ros.offline.strategies import cover_with_strategies, unseen_chance
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.model_file import read_model
+from coco_ros.runtime.storage.model_file import read_model
 from coco_ros.systems.cartpole.runs import read_runs
 from coco_ros.systems.freeflyer.scene import read_scenes
 from coco_ros.systems.grasp.objects import read_object

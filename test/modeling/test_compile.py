@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import coco_ros
-from coco_ros.runtime.model_file import save_model
+from coco_ros.runtime.storage.model_file import save_model
 
 x, z = cp.Variable(2, name="x"), cp.Variable(boolean=True, name="z")
 three, other = cp.Variable(3), cp.Variable(boolean=True)

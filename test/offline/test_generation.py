@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import coco_ros
-from coco_ros.offline.dataset import DataSet, writing
+from coco_ros.offline.data.dataset import DataSet, writing
+from coco_ros.offline.data.shards import FORMAT, VERSION
 from coco_ros.offline.problem_file import read_problem
-from coco_ros.offline.shards import FORMAT, VERSION
-from coco_ros.runtime.archive import read_archive, write_archive
+from coco_ros.runtime.storage.archive import read_archive, write_archive
 
 CASES = Path(__file__).parents[1] / "cases"
 generate = partial(coco_ros.generate, workers=1, progress=False)

@@ -3,10 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from coco_ros.offline.shards import FORMAT, VERSION, read_shard
-from coco_ros.runtime.archive import read_archive, write_archive
+from coco_ros.offline.data.shards import FORMAT, VERSION, read_shard
 from coco_ros.runtime.errors import FileError
-from coco_ros.runtime.model_file import read_model
+from coco_ros.runtime.storage.archive import read_archive, write_archive
+from coco_ros.runtime.storage.model_file import read_model
 
 FOLDER = Path(__file__).parents[1] / "cases" / "detour-v1"
 

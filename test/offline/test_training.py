@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from coco_ros import Choice, CocoError, Features, Indices, Policy, Problem
-from coco_ros.offline.catalogue import build_catalogue, list_assignments
-from coco_ros.offline.labels import Labeller
-from coco_ros.offline.strategies import cover_with_strategies, unseen_chance
-from coco_ros.offline.training import TrainingSettings, train_model
+from coco_ros.offline.data.catalogue import build_catalogue, list_assignments
+from coco_ros.offline.data.labels import Labeller
+from coco_ros.offline.learning.strategies import cover_with_strategies, unseen_chance
+from coco_ros.offline.learning.training import TrainingSettings, train_model
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.model import Model
 

@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 import coco_ros
-from coco_ros.offline.dataset import DataSet
+from coco_ros.offline.data.dataset import DataSet
 
 DETOUR = Path(__file__).parents[1] / "cases" / "detour.py"
 CASES, SHARD = 300, 10

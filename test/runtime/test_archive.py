@@ -4,8 +4,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from coco_ros.runtime.archive import read_archive, write_archive
 from coco_ros.runtime.errors import FileError
+from coco_ros.runtime.storage.archive import read_archive, write_archive
 
 HEADER = '{"format": "test", "version": 1}'
 

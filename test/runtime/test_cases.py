@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from coco_ros.runtime.cases import parse_case
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.model_file import read_model
+from coco_ros.runtime.storage.cases import parse_case
+from coco_ros.runtime.storage.model_file import read_model
 
 PROGRAM = read_model(Path(__file__).parent / "released" / "v1-catalogue.coco").program
 

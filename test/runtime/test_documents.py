@@ -2,7 +2,7 @@ import pytest
 import yaml
 
 from coco_ros.runtime.errors import FileError
-from coco_ros.runtime.files import numbered_lines, parse_record, read_document
+from coco_ros.runtime.storage.files import numbered_lines, parse_record, read_document
 
 BOMB = "a0: &a0 [1, 1, 1, 1]\n" + "".join(
     f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]\n" for n in range(20)

@@ -1,7 +1,7 @@
 import pytest
 
 from coco_ros import CocoError
-from coco_ros.runtime.files import atomic_path, read_document, read_text
+from coco_ros.runtime.storage.files import atomic_path, read_document, read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

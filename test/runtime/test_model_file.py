@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import coco_ros
-from coco_ros.runtime.archive import read_archive, write_archive
 from coco_ros.runtime.model import Layer
-from coco_ros.runtime.model_file import FORMAT, VERSION, read_model, save_model
 from coco_ros.runtime.policy import find_model, shipped_models
+from coco_ros.runtime.storage.archive import read_archive, write_archive
+from coco_ros.runtime.storage.model_file import FORMAT, VERSION, read_model, save_model
 
 RELEASED = Path(__file__).parent / "released"
 CHOICES = RELEASED / "v1-choices.coco"

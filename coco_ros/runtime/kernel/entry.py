@@ -8,10 +8,10 @@ from typing import Any, cast
 
 import numba
 
-from coco_ros.runtime.kernel.candidates import assign_strategy, forget
-from coco_ros.runtime.kernel.compilation import JIT_OPTIONS, compiled
-from coco_ros.runtime.kernel.intake import Intake, copy_arguments
-from coco_ros.runtime.kernel.lookup import look_up
+from coco_ros.runtime.kernel.convex.reduction import FIRST_STRATEGY_SLOT, RELAXATION_SLOT, reduce
+from coco_ros.runtime.kernel.learning.candidates import assign_strategy, forget
+from coco_ros.runtime.kernel.learning.lookup import look_up
+from coco_ros.runtime.kernel.learning.ranking import gather_features
 from coco_ros.runtime.kernel.machine import (
     DONE,
     FEATURES,
@@ -22,10 +22,10 @@ from coco_ros.runtime.kernel.machine import (
     UNPROVEN,
     Machine,
 )
-from coco_ros.runtime.kernel.online import advance, reset
-from coco_ros.runtime.kernel.ranking import gather_features
-from coco_ros.runtime.kernel.reduction import FIRST_STRATEGY_SLOT, RELAXATION_SLOT, reduce
+from coco_ros.runtime.kernel.plumbing.compilation import JIT_OPTIONS, compiled
+from coco_ros.runtime.kernel.plumbing.intake import Intake, copy_arguments
 from coco_ros.runtime.kernel.rows import release_choices, take_parameters
+from coco_ros.runtime.kernel.search.online import advance, reset
 
 
 @compiled
@@ -41,7 +41,7 @@ def _prepare(machine: Machine) -> None:
 def _source_version() -> int:
     """Numba's cache watches one file and the closure, so each closure holds this digest of all."""
     folder = Path(__file__).parent
-    paths = [*sorted(folder.glob("*.py")), folder.parent / "program.py"]
+    paths = [*sorted(folder.rglob("*.py")), folder.parent / "program.py"]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
     return int.from_bytes(digest[:7], "big")
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from coco_ros.runtime.kernel.lanes import zeros
-from coco_ros.runtime.kernel.struct import Indices, Integers, Struct, Vector
+from coco_ros.runtime.kernel.plumbing.lanes import zeros
+from coco_ros.runtime.kernel.plumbing.struct import Indices, Integers, Struct, Vector
 from coco_ros.runtime.presolve.prepared import Prepared
 from coco_ros.runtime.presolve.units import cost_scale, pivot_weights, row_scale
 from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program, Terms

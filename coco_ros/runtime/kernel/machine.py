@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from coco_ros.runtime.kernel.candidates import Candidates, build_candidates
-from coco_ros.runtime.kernel.compilation import compiled, inlined
-from coco_ros.runtime.kernel.lanes import copy, zeros
+from coco_ros.runtime.kernel.convex.levels import Convex, build_convex
+from coco_ros.runtime.kernel.convex.reduction import build_reductions
 from coco_ros.runtime.kernel.layout import Layout, build_layout
-from coco_ros.runtime.kernel.levels import Convex, build_convex
-from coco_ros.runtime.kernel.ranking import build_ranking
-from coco_ros.runtime.kernel.reduction import build_reductions
-from coco_ros.runtime.kernel.rounding import Clusters, build_clusters
+from coco_ros.runtime.kernel.learning.candidates import Candidates, build_candidates
+from coco_ros.runtime.kernel.learning.ranking import build_ranking
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
+from coco_ros.runtime.kernel.plumbing.lanes import copy, zeros
+from coco_ros.runtime.kernel.plumbing.struct import IndexTable, Matrix, Struct, Vector
 from coco_ros.runtime.kernel.rows import (
     ABSOLUTE_GAP,
     RELATIVE_GAP,
@@ -19,8 +19,8 @@ from coco_ros.runtime.kernel.rows import (
     cost_blur,
     gap_at,
 )
-from coco_ros.runtime.kernel.struct import IndexTable, Matrix, Struct, Vector
-from coco_ros.runtime.kernel.tree import Tree, build_tree
+from coco_ros.runtime.kernel.search.rounding import Clusters, build_clusters
+from coco_ros.runtime.kernel.search.tree import Tree, build_tree
 from coco_ros.runtime.model import Catalogue, Model
 from coco_ros.runtime.presolve.prepared import Prepared
 from coco_ros.runtime.program import NONE, Kind, Program

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from coco_ros.runtime.kernel.compilation import compiled, inlined
-from coco_ros.runtime.kernel.lanes import copy
 from coco_ros.runtime.kernel.layout import Affine, Layout
-from coco_ros.runtime.kernel.struct import Vector
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
+from coco_ros.runtime.kernel.plumbing.lanes import copy
+from coco_ros.runtime.kernel.plumbing.struct import Vector
 from coco_ros.runtime.kernel.switches import is_off, save_bases, switch_to_point
 from coco_ros.runtime.program import MAX_MAGNITUDE, NONE, Kind
 

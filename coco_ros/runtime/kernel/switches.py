@@ -1,8 +1,8 @@
 """Apply the loose big-M terms, which are kept out of the matrix, to their rows' offsets."""
 
-from coco_ros.runtime.kernel.compilation import compiled, inlined
 from coco_ros.runtime.kernel.layout import Layout
-from coco_ros.runtime.kernel.struct import Vector
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
+from coco_ros.runtime.kernel.plumbing.struct import Vector
 from coco_ros.runtime.program import NONE
 
 

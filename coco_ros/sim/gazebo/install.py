@@ -18,8 +18,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coco_ros.runtime.errors import CocoError, UnavailableError
-from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.resources import resource_path
+from coco_ros.runtime.storage.files import atomic_path
 
 _SUITE = "bullseye"  # the last Debian release with Gazebo 11
 _PACKAGES = "gazebo,libgazebo-dev,g++,pkg-config"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import yaml
 
-from coco_ros.runtime.files import atomic_path
+from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.sim.gazebo.world import World, add_plugin
 from coco_ros.sim.stage import read_stage
 

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element, SubElement
 import numpy as np
 
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.files import atomic_path
 from coco_ros.runtime.resources import resource_path
+from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.sim.plant import CartPole, Flyer, Robot
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_ros.runtime.files import atomic_path
+from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.systems.cartpole import physics
 from coco_ros.systems.cartpole.physics import POLE_LENGTH, RAIL_LIMIT, WALL_DISTANCE, Array
 from coco_ros.systems.cartpole.runs import is_settled

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from coco_ros.runtime.errors import FileError, ParameterError
-from coco_ros.runtime.fields import checked
-from coco_ros.runtime.files import numbered_lines, parse_record, read_document
+from coco_ros.runtime.storage.fields import checked
+from coco_ros.runtime.storage.files import numbered_lines, parse_record, read_document
 from coco_ros.systems.cartpole.physics import RAIL_LIMIT, SETTLED, Array, State
 
 DEMO_START = (0.2, 0.05, 0.85, -0.55)

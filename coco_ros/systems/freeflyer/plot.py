@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_ros.runtime.files import atomic_path
+from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.systems.drawing import (
     BLUE,
     GREY,

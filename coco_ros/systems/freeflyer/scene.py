@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_ros.runtime.errors import CocoError, FileError
-from coco_ros.runtime.fields import checked
-from coco_ros.runtime.files import numbered_lines, parse_record, read_document
 from coco_ros.runtime.resources import resource_path
+from coco_ros.runtime.storage.fields import checked
+from coco_ros.runtime.storage.files import numbered_lines, parse_record, read_document
 from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_numbers, as_workspace
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.world.dynobench import dynobench_record

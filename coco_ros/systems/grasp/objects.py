@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
 from coco_ros.runtime.errors import FileError, ParameterError
-from coco_ros.runtime.fields import checked
-from coco_ros.runtime.files import read_document
 from coco_ros.runtime.program import MAX_MAGNITUDE
+from coco_ros.runtime.storage.fields import checked
+from coco_ros.runtime.storage.files import read_document
 from coco_ros.systems.grasp.point_table import read_point_table
 
 Array = NDArray[np.float64]

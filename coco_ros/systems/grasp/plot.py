@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError
 
-from coco_ros.runtime.files import atomic_path
+from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.systems.drawing import BLUE, GREY, ORANGE, STILLS, check_suffix, new_figure
 from coco_ros.systems.grasp.objects import TASK_NAMES, TASK_WRENCHES, Array, GraspObject
 

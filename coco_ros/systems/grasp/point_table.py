@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from coco_ros.runtime.errors import FileError, TextError
-from coco_ros.runtime.files import read_text
+from coco_ros.runtime.storage.files import read_text
 from coco_ros.systems.grasp.table_header import COLUMNS, column_of, may_be_header
 
 MAX_BYTES = 1 << 20

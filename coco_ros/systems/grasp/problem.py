@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from coco_ros.modeling.problem import Indices, Problem
-from coco_ros.offline.catalogue import MAX_ASSIGNMENTS
+from coco_ros.offline.data.catalogue import MAX_ASSIGNMENTS
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.systems.grasp.objects import TASK_WRENCHES, GraspObject, cylinder
 

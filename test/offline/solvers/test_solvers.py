@@ -177,7 +177,7 @@ def test_gurobis_size_limit_names_a_free_solver():
 _REFUSAL = """
 import sys, coco_ros
 from coco_ros.offline.solvers import make_solver
-from coco_ros.runtime.model_file import read_model
+from coco_ros.runtime.storage.model_file import read_model
 from coco_ros.runtime.policy import find_model
 try:
     make_solver(sys.argv[1], read_model(find_model("cartpole-paper")))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coco_ros.offline.catalogue import list_assignments, solve_assignments
+from coco_ros.offline.data.catalogue import list_assignments, solve_assignments
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.result import Outputs
 from coco_ros.systems.grasp.objects import GraspObject

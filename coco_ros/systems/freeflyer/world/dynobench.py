@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.fields import checked
-from coco_ros.runtime.strict_yaml import DoubtfulList
+from coco_ros.runtime.storage.fields import checked
+from coco_ros.runtime.storage.strict_yaml import DoubtfulList
 from coco_ros.systems.freeflyer.obstacles import MAX_OBSTACLES
 from coco_ros.systems.freeflyer.world.record import Record, Shape, our_key, our_part
 

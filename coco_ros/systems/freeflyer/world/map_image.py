@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coco_ros.runtime.errors import FileError, UnavailableError
-from coco_ros.runtime.files import read_bytes
+from coco_ros.runtime.storage.files import read_bytes
 
 MAX_IMAGE_BYTES = 128 << 20
 MAX_IMAGE_CELLS = 25_000_000

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from coco_ros.runtime.errors import CocoWarning, FileError
-from coco_ros.runtime.fields import checked
+from coco_ros.runtime.storage.fields import checked
 from coco_ros.systems.freeflyer.obstacles import (
     MAX_COORDINATE,
     MAX_OBSTACLES,

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.fields import checked
-from coco_ros.runtime.spelling import near_miss
-from coco_ros.runtime.strict_yaml import CrampedList, DoubtfulList
+from coco_ros.runtime.storage.fields import checked
+from coco_ros.runtime.storage.spelling import near_miss
+from coco_ros.runtime.storage.strict_yaml import CrampedList, DoubtfulList
 from coco_ros.systems.freeflyer.obstacles import (
     MAX_OBSTACLES,
     Array,

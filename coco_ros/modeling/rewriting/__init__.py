@@ -1,0 +1,1 @@
+"""From CVXPY's expressions to affine rows in cones."""

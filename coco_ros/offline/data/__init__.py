@@ -1,0 +1,1 @@
+"""Data sets: sample cases, solve them exactly and keep their labels."""

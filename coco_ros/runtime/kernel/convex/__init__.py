@@ -1,0 +1,1 @@
+"""Solve and certify one convex problem."""

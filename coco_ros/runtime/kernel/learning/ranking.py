@@ -1,0 +1,162 @@
+"""Features, the classifier, and each group's strategies from the likeliest down."""
+
+import math
+
+import numpy as np
+
+from coco_ros.runtime.kernel.layout import Affine, affine
+from coco_ros.runtime.kernel.plumbing.compilation import compiled
+from coco_ros.runtime.kernel.plumbing.lanes import combine, zeros
+from coco_ros.runtime.kernel.plumbing.struct import (
+    IndexTable,
+    Indices,
+    Matrix,
+    Singles,
+    SinglesTable,
+    SinglesTables,
+    Struct,
+    Vector,
+)
+from coco_ros.runtime.kernel.rows import update
+from coco_ros.runtime.model import Model
+from coco_ros.runtime.program import NONE, Kind
+
+
+class Ranking(Struct):
+    features: Affine  # the shared ones, then each group's; or those that the user computed
+    shared_count: int
+    group_width: int
+    neighbours: int
+    clip: float
+    is_current: int
+    nearest: Indices  # groups by distance
+    distances: Vector
+
+    sizes: Indices  # of the input and of each layer
+    weights: SinglesTables
+    biases: SinglesTable
+    inputs: Singles
+    activations: SinglesTable
+
+    strategies: IndexTable
+    scores: SinglesTable  # [group, strategy]; minus infinity once ranked
+    ranked_counts: Indices
+    ranked: IndexTable  # [group, rank]
+    regrets: Matrix  # [group, rank]: log-probability below the group's best
+    top_scores: Vector
+
+
+def build_ranking(model: Model) -> Ranking:
+    program, terms = model.program, model.program.terms
+    shared, grouped = program.rows_of(Kind.SHARED_FEATURE), program.rows_of(Kind.GROUP_FEATURE)
+    places = np.full(len(program.kinds), NONE)
+    places[np.concatenate([shared, grouped])] = np.arange(len(shared) + len(grouped))
+    used = places[terms.row] != NONE
+    shared_count, groups = program.custom_features or len(shared), program.group_count
+
+    sizes = [program.feature_count, *(len(layer.biases) for layer in model.layers)]
+    depth, widest = len(model.layers), max(sizes[1:], default=1)
+    weights = zeros(depth, max(sizes[:-1], default=0), widest, dtype=np.float32)
+    biases = zeros(depth, widest, dtype=np.float32)
+    for i, layer in enumerate(model.layers):
+        weights[i, : sizes[i], : sizes[i + 1]] = layer.weights
+        biases[i, : sizes[i + 1]] = layer.biases
+    strategies = model.strategies if depth else model.strategies[:0]
+    return Ranking(
+        features=affine(
+            shared_count + len(grouped),
+            places[terms.row[used]],
+            terms.parameter[used],
+            terms.value[used],
+        ),
+        shared_count=shared_count,
+        group_width=0 if program.custom_features else len(grouped) // groups,
+        neighbours=program.neighbours,
+        clip=program.feature_clip or math.inf,
+        nearest=np.zeros(groups),
+        distances=np.zeros(groups),
+        sizes=sizes,
+        weights=weights,
+        biases=biases,
+        inputs=zeros(sizes[0], dtype=np.float32),
+        activations=zeros(depth, widest, dtype=np.float32),
+        strategies=strategies,
+        scores=zeros(groups, widest, dtype=np.float32),
+        ranked_counts=np.zeros(groups),
+        ranked=np.zeros((groups, len(strategies))),
+        regrets=np.zeros((groups, len(strategies))),
+        top_scores=np.zeros(groups),
+    )
+
+
+@compiled
+def _refresh(ranking: Ranking, theta: Vector) -> None:
+    update(ranking.features, theta)
+    for group in range(len(ranking.nearest)):
+        ranking.ranked_counts[group] = 0
+        start, distance = ranking.shared_count + group * ranking.group_width, 0.0
+        for i in range(start, start + ranking.group_width):
+            distance += max(ranking.features.values[i], 0.0) ** 2
+        place = group
+        while place > 0 and ranking.distances[place - 1] > distance:
+            ranking.distances[place] = ranking.distances[place - 1]
+            ranking.nearest[place] = ranking.nearest[place - 1]
+            place -= 1
+        ranking.distances[place], ranking.nearest[place] = distance, group
+    ranking.is_current = 1
+
+
+@compiled
+def _append_features(ranking: Ranking, filled: int, start: int, count: int) -> int:
+    for i in range(count):
+        value = ranking.features.values[start + i]
+        ranking.inputs[filled + i] = min(max(value, -ranking.clip), ranking.clip)
+    return filled + count
+
+
+@compiled
+def gather_features(ranking: Ranking, theta: Vector, group: int) -> None:
+    """Fill `inputs`: the shared features, the group's own, and those of the nearest others."""
+    if not ranking.is_current:
+        _refresh(ranking, theta)
+    shared, width = ranking.shared_count, ranking.group_width
+    filled = _append_features(ranking, 0, 0, shared)
+    filled = _append_features(ranking, filled, shared + group * width, width)
+    for i in range(ranking.neighbours + 1):
+        other = ranking.nearest[i]
+        if other != group and filled < ranking.sizes[0]:
+            filled = _append_features(ranking, filled, shared + other * width, width)
+
+
+@compiled
+def _classify(ranking: Ranking, scores: Singles) -> None:
+    inputs, sizes, last = ranking.inputs, ranking.sizes, len(ranking.sizes) - 2
+    for layer in range(last + 1):
+        out = scores if layer == last else ranking.activations[layer]
+        biases, weights = ranking.biases[layer], ranking.weights[layer]
+        combine(out, biases, inputs, weights, sizes[layer], sizes[layer + 1])
+        if layer < last:
+            for i in range(sizes[layer + 1]):
+                out[i] = max(out[i], np.float32(0.0))
+        inputs = out
+
+
+@compiled
+def rank_next(ranking: Ranking, theta: Vector, group: int, rank: int) -> None:
+    """Make sure that `ranked` and `regrets` hold this rank, given that they hold the one before."""
+    if ranking.is_current and rank < ranking.ranked_counts[group]:
+        return
+    scores = ranking.scores[group]
+    if rank == 0:
+        gather_features(ranking, theta, group)
+        _classify(ranking, scores)
+    best, top = 0, np.float32(-math.inf)
+    for strategy in range(len(ranking.strategies)):
+        if scores[strategy] > top:
+            best, top = strategy, scores[strategy]
+    if rank == 0:
+        ranking.top_scores[group] = top
+    ranking.ranked[group, rank] = best
+    ranking.regrets[group, rank] = ranking.top_scores[group] - top if rank else 0.0
+    ranking.ranked_counts[group] = rank + 1
+    scores[best] = -math.inf

@@ -1,0 +1,1 @@
+"""What the kernel needs of Numba, LLVM and CPython."""

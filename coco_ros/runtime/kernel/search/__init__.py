@@ -1,0 +1,1 @@
+"""Branch and bound, and the order in which a solve tries things."""

@@ -1,0 +1,1 @@
+"""Read and write files: text, archives, models and cases."""
