@@ -25,7 +25,7 @@ def freeflyer_replans(
     from rich.table import Table
 
     import coco_ros
-    from coco_ros.bench import replans as benchmark
+    from coco_ros.bench import replans
     from coco_ros.runtime.model import Model
     from coco_ros.runtime.policy import Policy
     from coco_ros.systems.freeflyer.scene import read_scenes
@@ -38,20 +38,20 @@ def freeflyer_replans(
     learned = coco_ros.load(model)
     search = Policy(Model(learned.program))
 
-    replans = benchmark.time_replans(scenes, learned)
+    timed = replans.time_replans(scenes, learned)
     times = Table("obstacles", "replans", "median (ms)", "99th percentile (ms)", "slowest (ms)")
-    for name, seconds in (("as given", replans.seconds), ("ten times", replans.crowded_seconds)):
+    for name, seconds in (("as given", timed.seconds), ("ten times", timed.crowded_seconds)):
         figures = 1e3 * np.percentile(seconds, [50, 99, 100])
         times.add_row(name, str(len(seconds)), *(f"{figure:.3f}" for figure in figures))
 
-    optima, solves = benchmark.solve_exactly(replans.problems, search)
+    optima, solves = replans.solve_exactly(timed.problems, search)
     proven = np.isfinite(optima)
     plans = Table("replans", "mode", "classifier", "within 1% at 2 ms", "median (ms)", "99th (ms)")
     for name, chosen in (("all", proven), ("that branch", proven & (solves > 1))):
-        problems = [replans.problems[index] for index in np.flatnonzero(chosen)]
+        problems = [timed.problems[index] for index in np.flatnonzero(chosen)]
         for mode in ("fast", "exact") if problems else ():
             for label, policy in (("with", learned), ("without", search)):
-                share, *spent = benchmark.judge(problems, optima[chosen], policy, mode)
+                share, *spent = replans.judge(problems, optima[chosen], policy, mode)
                 cells = f"{share:.2%}", *(f"{1e3 * figure:.3f}" for figure in spent)
                 plans.add_row(f"{len(problems)} {name}", mode, label, *cells)
     Console().print(times, plans, f"{(~proven).sum()} replans had no proven optimum to judge by")

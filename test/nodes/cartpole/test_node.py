@@ -29,7 +29,7 @@ from coco_ros.systems.cartpole.controller import LqrController
 from coco_ros.systems.cartpole.physics import wall_forces
 from coco_ros.systems.cartpole.runs import DEMO_START, is_settled
 
-CONFIG = Path(__file__).parents[2] / "config"
+CONFIG = Path(__file__).parents[3] / "config"
 # Whole numbers on purpose: float parameters must accept them.
 ROBOT = {
     "cart_joint": "slider",

@@ -16,7 +16,7 @@ from coco_ros.nodes.bringup.graph import LATCHED
 from coco_ros.nodes.grasp.node import GraspSettings
 from coco_ros.srv import PlanGrasp
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 CASES = list(map(json.loads, (ROOT / "resource/cases/grasp-paper.jsonl").read_text().splitlines()))
 WEIGHTS = CASES[1]["weights"]
 
