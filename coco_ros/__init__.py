@@ -22,7 +22,7 @@ _HOMES = {
     "compile": "modeling.problem",
     "Choice": "modeling.statement",
     "Indices": "modeling.statement",
-    "Features": "modeling.features",
+    "Features": "modeling.statement",
     "generate": "offline.workflow",
     "train": "offline.workflow",
 }

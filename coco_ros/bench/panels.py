@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coco_ros.bench.comparison import PEERS
-from coco_ros.bench.report import format_share
+from coco_ros.bench.tables import format_share
 from coco_ros.bench.trials import Trial, sum_up
 from coco_ros.runtime.engine import MODES
 from coco_ros.runtime.program import Floats, Program

@@ -1,23 +1,21 @@
 """How long a replan takes, and what the classifier adds to the search."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from coco_ros.bench.tables import SPREAD, duration, spread, table
+from coco_ros.runtime.model import Model
+from coco_ros.runtime.policy import Policy
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.controller import REPLAN_PERIOD, Controller
 from coco_ros.systems.freeflyer.mpc.slots import REACH
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.scene import Scene
 from coco_ros.systems.freeflyer.world.geometry import bounds_of
-
-if TYPE_CHECKING:
-    from coco_ros.runtime.policy import Policy
 
 Parameters = dict[str, Array]
 
@@ -41,6 +39,29 @@ class Quality(NamedTuple):
     good_share: float
     median_seconds: float
     p99_seconds: float
+
+
+def report_replans(scenes: Sequence[Scene], learned: Policy) -> str:
+    """Two tables: the time of a replan, and its quality with and without the classifier."""
+    replans, search = time_replans(scenes, learned), Policy(Model(learned.program))
+    flights = {"as given": replans.seconds, "ten times": replans.crowded_seconds}
+    times = [[name, str(len(seconds)), *spread(seconds)] for name, seconds in flights.items()]
+    optima, solves = solve_exactly(replans.problems, search)
+    proven, plans = np.isfinite(optima), []
+    for name, chosen in (("all", proven), ("that branch", proven & (solves > 1))):
+        problems = [replans.problems[index] for index in np.flatnonzero(chosen)]
+        for mode in ("fast", "exact") if problems else ():
+            for label, policy in (("with", learned), ("without", search)):
+                share, *spent = judge(problems, optima[chosen], policy, mode)
+                plans.append(
+                    [f"{len(problems)} {name}", mode, label, f"{share:.2%}", *map(duration, spent)]
+                )
+    parts = (
+        table(["Obstacles", "Replans", *SPREAD], times),
+        table(["Replans", "Mode", "Classifier", "Within 1% at 2 ms", *SPREAD[:2]], plans),
+        f"{(~proven).sum()} replans had no proven optimum to judge by",
+    )
+    return "\n\n".join(parts)
 
 
 def time_replans(scenes: Sequence[Scene], policy: Policy) -> Replans:

@@ -4,12 +4,12 @@ import contextlib
 import os
 import platform
 import re
-from collections.abc import Iterable, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from coco_ros.bench.comparison import PEERS, Comparison
+from coco_ros.bench.tables import duration, format_share, plain, rounded, table
 from coco_ros.bench.trials import speed_up, sum_up
 
 _PACKAGES = ("coco_ros", "numba", "gurobipy", "mosek", "daqp", "pyscipopt", "cvxpy", "torch")
@@ -69,7 +69,7 @@ def as_markdown(data: dict[str, Any]) -> str:
     ]
     parts = [f"### {plain(data['name'])}", table(_COLUMNS, rows)]
     ratios = [
-        (f"`{rival}`", *(f"{_rounded(known[key])}×" if key in known else "-" for key in _RATIOS))
+        (f"`{rival}`", *(f"{rounded(known[key])}×" if key in known else "-" for key in _RATIOS))
         for rival, known in data["speed_ups"].items()
         if known
     ]
@@ -84,33 +84,3 @@ def as_markdown(data: dict[str, Any]) -> str:
     ]
     notes += [f"- `{name}` did not run: {plain(why)}." for name, why in data["skipped"].items()]
     return "\n\n".join([*parts, "\n".join(notes)] if notes else parts)
-
-
-def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """Padded, so that it also reads well in a terminal."""
-    lines = [heads, *rows]
-    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])])
-    return "\n".join(
-        f"| {' | '.join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])} |"
-        for first, *rest in lines
-    )
-
-
-def duration(seconds: float) -> str:
-    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
-    return f"{_rounded(scale * seconds)} {unit}"
-
-
-def plain(text: str) -> str:
-    """A user's words, kept from being read as Markdown or HTML."""
-    return re.sub(r"([\\`*<>\[\]|&])", r"\\\1", " ".join(text.split()))
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 99.5 else f"{value:.3g}"
-
-
-def format_share(value: float | None) -> str:
-    """Rounded down, so that 100% means all."""
-    return "-" if value is None else f"{int(value * 1000 + 1e-9) / 10:g}%"

@@ -10,9 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import coco_ros
-from coco_ros.cli.bench_cartpole import cartpole_steps
-from coco_ros.cli.bench_freeflyer import freeflyer_replans
-from coco_ros.cli.bench_node import node
+from coco_ros.cli.bench_robots import cartpole_steps, freeflyer_replans, node
 from coco_ros.cli.solve import features_in
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.resources import resource_path
@@ -105,8 +103,8 @@ def runtime(
 ) -> None:
     """Measure start-up time, memory over many solves, and how far deadlines are overshot."""
     chosen = _read_models(models, problem, cases_file)
-    from coco_ros.bench.report import duration, plain, table
     from coco_ros.bench.runtime import measure_footprint, measure_overshoot
+    from coco_ros.bench.tables import duration, plain, table
     from coco_ros.runtime.policy import find_model
 
     rows = []

@@ -10,12 +10,11 @@ import numpy as np
 
 from coco_ros.modeling.assembly import Assembly, Source, assemble
 from coco_ros.modeling.big_m import unbounded_rows
-from coco_ros.modeling.features import Features
 from coco_ros.modeling.rewriting.canonical import Block, Canonicaliser
 from coco_ros.modeling.rewriting.domains import has_attributes, marked, variable_limits
 from coco_ros.modeling.rewriting.rewrites import without_bounds
 from coco_ros.modeling.rewriting.trees import describe, rebuild
-from coco_ros.modeling.statement import Choice, Indices, OutputStatement
+from coco_ros.modeling.statement import Choice, Features, Indices, OutputStatement
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.formulas import Operation
 from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Kind, Output, Program

@@ -9,8 +9,7 @@ import numpy as np
 
 from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.compiler import Compiler
-from coco_ros.modeling.features import Features
-from coco_ros.modeling.statement import Choice, Indices, OutputStatement
+from coco_ros.modeling.statement import Choice, Features, Indices, OutputStatement
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.policy import Policy

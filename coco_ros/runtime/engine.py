@@ -105,7 +105,7 @@ class Engine:
         count = self.program.custom_features
         values = np.ravel(function(**self.program.split(self.program.pack(self.views))))
         place = self._machine.candidates.ranking.features.values
-        place[:count] = as_numbers("features", values, (count,))
+        place[:count] = as_numbers(values, "parameter 'features'", count)
 
     def _refusal(self) -> ParameterError:
         program = self.program

@@ -158,7 +158,7 @@ class Program:
             raise ParameterError(f"{'; '.join(faults)}; {self.name} takes {takes}")
         theta = np.empty(self.parameter_count)
         for name, view in self.split(theta).items():
-            view[...] = as_numbers(name, values[name], view.shape)
+            view[...] = as_numbers(values[name], f"parameter {name!r}", *view.shape)
         return theta
 
     def extend(self, theta: Floats) -> Floats:
@@ -213,19 +213,22 @@ class Program:
         )
 
 
-def as_numbers(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
-    """`value` as finite numbers of this shape. Raises ParameterError, naming the parameter."""
+def as_numbers(value: Any, name: str, *shape: int, limit: float = MAX_MAGNITUDE) -> Floats:
+    """A fresh array of finite floats, with -1 for any number of rows. Raises ParameterError."""
     try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "fiub":
-        raise ParameterError(f"parameter {name!r} must be real numbers of shape {shape}")
-    if array.shape != shape:
-        raise ParameterError(f"parameter {name!r} has shape {array.shape}; give shape {shape}")
-    if not (np.abs(array) <= MAX_MAGNITUDE).all():
+        given = np.asarray(value)
+        array = given.astype(np.float64, order="C") if given.dtype.kind in "fiubO" else None
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is not None and shape[:1] == (-1,):
+        array = array.reshape(0, *shape[1:]) if array.shape == (0,) else array
+        shape = (len(array), *shape[1:]) if array.shape[1:] == shape[1:] else shape
+    if array is None or array.shape != shape:
+        wanted = f"rows of {shape[1]} numbers" if -1 in shape else f"numbers of shape {shape}"
+        found = "must be real" if array is None else f"has shape {array.shape}; give"
+        raise ParameterError(f"{name} {found} {wanted}")
+    if not (np.abs(array) <= limit).all():
         raise ParameterError(
-            f"parameter {name!r} holds NaN, infinity or a number beyond {MAX_MAGNITUDE:g}; "
-            "give finite numbers"
+            f"{name} holds NaN, infinity or a number beyond {limit:g}; give finite numbers"
         )
-    return array.astype(np.float64)
+    return array

@@ -12,7 +12,7 @@ def test_it_times_each_source_and_draws_the_comparison(tmp_path):
     runs.write_text("\n".join(json.dumps({"start": s}) for s in (DEMO_START, [0, 0.6, 0, 0])))
     arguments = ["bench", "cartpole-steps", str(runs), "--picture", str(picture)]
     output = CliRunner().invoke(app, arguments, catch_exceptions=False).output
-    steps = {name: int(count) for name, count in re.findall(r"([a-z]+) +\W (\d+) +\W", output)}
+    steps = {name: int(count) for name, count in re.findall(r"([a-z]+) +\| +(\d+) \|", output)}
     assert steps.pop("all") == sum(steps.values())
     assert {"learned", "lqr", "fallback", "fallen"} <= set(steps)
     assert "1 of 2 runs settled" in output

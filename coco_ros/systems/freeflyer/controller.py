@@ -16,7 +16,7 @@ from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.mpc.plan import Plan, straight_stop
 from coco_ros.systems.freeflyer.mpc.planner import Planner
 from coco_ros.systems.freeflyer.mpc.tracking import braking_force, is_on_track, tracking_force
-from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_numbers, as_workspace
+from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_coordinates, as_workspace
 from coco_ros.systems.freeflyer.robot import STEP, Robot, as_amount
 from coco_ros.systems.freeflyer.route.guidance import Guide, warm_up_guidance
 from coco_ros.systems.freeflyer.world.geometry import first_near, with_walls
@@ -78,7 +78,7 @@ class Controller:
 
     def set_goal(self, goal: ArrayLike | None) -> None:
         """Fly to (x, y), or stop for None. The same goal again changes nothing."""
-        point = None if goal is None else as_numbers(goal, "goal", 2)
+        point = None if goal is None else as_coordinates(goal, "goal", 2)
         if point is None or not self._guide or (point != self._guide.goal).any():
             self._guide = None if point is None else Guide(self.robot, point)
             self._due_at = -math.inf
@@ -114,7 +114,7 @@ class Controller:
         """
         started = perf_counter()
         try:
-            measured = as_numbers(state, "the state", 4)
+            measured = as_coordinates(state, "the state", 4)
             if not math.isfinite(time):
                 raise ParameterError("the state's time must be finite")
         except ParameterError as error:

@@ -7,11 +7,13 @@ close a passage.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.program import as_numbers
 from coco_ros.systems.freeflyer.robot import as_amount
 
 Array = NDArray[np.float64]
@@ -23,26 +25,12 @@ MAX_COORDINATE = 1e8
 COVER_TOLERANCE = 0.02
 MAX_PIECES = 256
 
-
-def as_numbers(value: ArrayLike, name: str, *shape: int) -> Array:
-    """A fresh array of finite floats, with -1 for any number of rows. Raises ParameterError."""
-    wanted = f"rows of {shape[1]} numbers" if len(shape) == 2 else f"{shape[0]} numbers"
-    try:
-        array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise ParameterError(f"{name} must be {wanted}") from None
-    if shape[0] == -1 and array.shape == (0,):
-        array = array.reshape(0, shape[1])
-    if array.ndim != len(shape) or array.shape[-1] != shape[-1]:
-        raise ParameterError(f"{name} must be {wanted}, not of shape {array.shape}")
-    if not (np.abs(array) <= MAX_COORDINATE).all():
-        raise ParameterError(f"{name} must hold finite numbers within ±{MAX_COORDINATE:g}")
-    return array
+as_coordinates = partial(as_numbers, limit=MAX_COORDINATE)
 
 
 def as_boxes(rows: ArrayLike) -> Array:
     """Checked (n, 4) boxes. Raises ParameterError for NaN, an inverted box or too many boxes."""
-    boxes = as_numbers(rows, "obstacles", -1, 4)
+    boxes = as_coordinates(rows, "obstacles", -1, 4)
     if len(boxes) > MAX_OBSTACLES:
         raise ParameterError(
             f"obstacles: {len(boxes)} boxes are over the limit of {MAX_OBSTACLES}; "
@@ -59,7 +47,7 @@ def as_boxes(rows: ArrayLike) -> Array:
 
 def as_workspace(box: ArrayLike) -> Array:
     """A checked (4,) box with some area. Raises ParameterError otherwise."""
-    workspace = as_numbers(box, "workspace", 4)
+    workspace = as_coordinates(box, "workspace", 4)
     if workspace[0] >= workspace[1] or workspace[2] >= workspace[3]:
         raise ParameterError(
             f"workspace {workspace.tolist()} is empty; write it as (xmin, xmax, ymin, ymax)"
@@ -84,15 +72,15 @@ def clearance(points: ArrayLike, boxes: ArrayLike, workspace: ArrayLike | None =
 
 def cover_box(center: ArrayLike, size: ArrayLike, yaw: float = 0.0) -> Array:
     """Boxes over a rectangle with sides `size` (m), turned by `yaw` (rad) about its centre."""
-    half = np.abs(as_numbers(size, "a box's size", 2)) / 2
+    half = np.abs(as_coordinates(size, "a box's size", 2)) / 2
     corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
-    turn = _rotation(as_numbers([yaw], "a box's yaw", 1)[0])
-    return cover_polygon(as_numbers(center, "a box's centre", 2) + corners @ turn.T)
+    turn = _rotation(as_coordinates([yaw], "a box's yaw", 1)[0])
+    return cover_polygon(as_coordinates(center, "a box's centre", 2) + corners @ turn.T)
 
 
 def cover_cylinder(center: ArrayLike, radius: float) -> Array:
     """Boxes over a disc. They share its centre, and go from wide and flat to narrow and tall."""
-    x, y = as_numbers(center, "a cylinder's centre", 2)
+    x, y = as_coordinates(center, "a cylinder's centre", 2)
     radius = as_amount(radius, "a cylinder's radius", zero=True)
     # The corner of a box that spans an arc of angle a is within r·sqrt(1 + sin a) of the centre.
     sine = (1 + COVER_TOLERANCE / max(radius, COVER_TOLERANCE)) ** 2 - 1
@@ -104,7 +92,7 @@ def cover_cylinder(center: ArrayLike, radius: float) -> Array:
 
 def cover_polygon(points: ArrayLike) -> Array:
     """Upright strips over the convex hull of (n, 2) points, which may be a line or one point."""
-    corners = as_numbers(points, "a shape's points", -1, 2)
+    corners = as_coordinates(points, "a shape's points", -1, 2)
     if len(corners) == 0:
         return np.empty((0, 4))
     bottom, top = _lower_hull(corners), _lower_hull(corners * (1, -1)) * (1, -1)
@@ -132,7 +120,7 @@ def cover_grid(occupied: ArrayLike, resolution: float, origin: ArrayLike = (0, 0
     if cells.ndim != 2:
         raise ParameterError(f"a grid must have rows and columns, not shape {cells.shape}")
     resolution = as_amount(resolution, "a grid's resolution")
-    x, y, yaw = as_numbers(origin, "a grid's origin", 3)
+    x, y, yaw = as_coordinates(origin, "a grid's origin", 3)
     turn = _rotation(yaw)
     if abs(math.sin(2 * yaw)) * max(cells.shape) < 0.1:
         boxes = _turned_bounds(_merge_cells(cells), turn)

@@ -3,8 +3,8 @@
 import cvxpy as cp
 import numpy as np
 
-from coco_ros.modeling.features import Features
 from coco_ros.modeling.problem import Choice, Problem
+from coco_ros.modeling.statement import Features
 from coco_ros.runtime.program import Floats
 
 STEPS = 5

@@ -14,7 +14,7 @@ from coco_ros.runtime.errors import CocoError, FileError
 from coco_ros.runtime.resources import resource_path
 from coco_ros.runtime.storage.fields import checked
 from coco_ros.runtime.storage.files import numbered_lines, parse_record, read_document
-from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_numbers, as_workspace
+from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_coordinates, as_workspace
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.world.dynobench import dynobench_record
 from coco_ros.systems.freeflyer.world.nav2 import nav2_record
@@ -37,7 +37,7 @@ class Scene:
 
     def __post_init__(self) -> None:
         for name in ("start", "goal", "start_velocity"):
-            object.__setattr__(self, name, as_numbers(getattr(self, name), name, 2))
+            object.__setattr__(self, name, as_coordinates(getattr(self, name), name, 2))
         object.__setattr__(self, "obstacles", as_boxes(self.obstacles))
         if self.workspace is not None:
             object.__setattr__(self, "workspace", as_workspace(self.workspace))

@@ -9,8 +9,8 @@ from __future__ import annotations
 import cvxpy as cp
 import numpy as np
 
-from coco_ros.modeling.features import Features
 from coco_ros.modeling.problem import Choice, Problem
+from coco_ros.modeling.statement import Features
 from coco_ros.systems.freeflyer.mpc.sampler import FlightSampler
 from coco_ros.systems.freeflyer.mpc.slots import REACH, SLOTS, SPARE
 from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, SIDES, STEP

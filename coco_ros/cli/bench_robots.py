@@ -1,0 +1,85 @@
+"""The commands of `coco bench` that time the controllers and the node."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import coco_ros
+from coco_ros.cli.demo import ros_graph
+
+_INTERVALS = 10
+
+
+def cartpole_steps(
+    file: Annotated[
+        Path | None, typer.Argument(help="Starts, as `coco simulate` reads them; else random ones.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, help="How many random starts.")] = 500,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds them; training used 0.")] = 1,
+    model: Annotated[str, typer.Option(help="A shipped model's name, or a file.")] = "cartpole",
+    picture: Annotated[
+        Path | None, typer.Option(help="Also compare with saturated LQR in MuJoCo, and draw both.")
+    ] = None,
+) -> None:
+    """Time whole control steps of the cart-pole, by where the command came from."""
+    import numpy as np
+
+    from coco_ros.bench.steps import compare_with_lqr, time_steps
+    from coco_ros.systems.cartpole.controller import CartpoleController
+    from coco_ros.systems.cartpole.runs import Run, random_start, read_runs
+
+    rng = np.random.default_rng(seed)
+    trials = read_runs(file) if file else [Run(start=tuple(random_start(rng))) for _ in range(runs)]
+    controller = CartpoleController(model)
+    print(time_steps(controller, trials))
+    if picture:
+        print(compare_with_lqr(controller, trials, picture))
+
+
+def freeflyer_replans(
+    file: Annotated[
+        str | None, typer.Argument(help="Scenes, as `coco simulate` reads them; else random ones.")
+    ] = None,
+    runs: Annotated[int, typer.Option(min=1, help="Fly at most this many scenes.")] = 200,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the random scenes.")] = 1,
+    thrust: Annotated[
+        float | None, typer.Option(help="Replaces the scenes' (N). Weak robots plan harder.")
+    ] = None,
+    model: Annotated[str, typer.Option(help="A shipped model's name, or a file.")] = "freeflyer",
+) -> None:
+    """Time the free-flyer's replans, and compare its plans with and without the classifier."""
+    import numpy as np
+
+    from coco_ros.bench.replans import report_replans
+    from coco_ros.systems.freeflyer.scene import read_scenes
+    from coco_ros.systems.freeflyer.world.random_scenes import random_scene
+
+    rng = np.random.default_rng(seed)
+    scenes = read_scenes(file)[:runs] if file else [random_scene(rng) for _ in range(runs)]
+    if thrust is not None:
+        scenes = [replace(scene, robot=replace(scene.robot, thrust=thrust)) for scene in scenes]
+    print(report_replans(scenes, coco_ros.load(model)))
+
+
+def node(
+    seconds: Annotated[float, typer.Option(min=1, max=86400, help="How long to run.")] = 30.0,
+    bursts: Annotated[bool, typer.Option(help="Send 500 Hz for one second in five.")] = False,
+) -> None:
+    """Time the real freeflyer_planner from state published to trajectory received, at 50 Hz."""
+    with ros_graph() as graph:
+        from coco_ros.bench.latency import measure
+        from coco_ros.bench.tables import SPREAD, spread, table
+
+        parts = {}
+        for number, part in enumerate(measure(graph, seconds / _INTERVALS, _INTERVALS, bursts), 1):
+            parts[until := f"{seconds * number / _INTERVALS:g}"] = tuple(part)
+            typer.echo(f"{until} of {seconds:g} s", err=True)
+    states, delays, memory = zip(*parts.values(), strict=True)
+    parts["all"] = sum(states), [delay for part in delays for delay in part], max(memory)
+    rows = [
+        [name, str(count), str(len(times)), *spread(times), f"{size / 1e6:.1f} MB"]
+        for name, (count, times, size) in parts.items()
+    ]
+    print(table(["Up to (s)", "States", "Plans", *SPREAD, "Memory"], rows))
