@@ -40,4 +40,9 @@ def __getattr__(name: str) -> Any:
         raise UnavailableError(
             f"coco_ros.{name} needs {error.name}; in the checkout, run pip install '.[training]'"
         ) from None
+    except ImportError as error:
+        raise UnavailableError(
+            f"coco_ros.{name} does not work with the installed {str(error.name).split('.')[0]} "
+            f"({error}); install the versions that pyproject.toml was tested with"
+        ) from None
     return globals()[name]

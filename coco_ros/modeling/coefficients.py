@@ -1,5 +1,6 @@
 """Read the coefficients of affine CVXPY expressions."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -9,6 +10,8 @@ import numpy as np
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.utilities.coeff_extractor import CoeffExtractor
 
+from coco_ros.modeling.rewriting.trees import cones_of
+from coco_ros.runtime.errors import UnavailableError
 from coco_ros.runtime.program import NONE, Kind
 
 Coefficients = dict[tuple[int, int], float]  # by (variable, parameter); NONE stands for 1
@@ -40,6 +43,23 @@ def offsets(leaves: Sequence[cp.Expression]) -> dict[int, int]:
     """Where each variable or parameter starts in the vector of them all, by CVXPY's id."""
     starts = np.cumsum([0, *(leaf.size for leaf in leaves)]).tolist()
     return {leaf.id: start for leaf, start in zip(leaves, starts, strict=False)}
+
+
+@functools.cache
+def check_cvxpy() -> None:
+    """Raises UnavailableError unless the internals used here read a known expression rightly."""
+    x, p = cp.Variable(2), cp.Parameter((2, 2))
+    expected = [
+        {(0, 0): 1.0, (1, 1): 1.0, (1, NONE): 3.0, CONSTANT: 5.0},
+        {(0, 2): 1.0, (1, 3): 1.0, (0, NONE): 3.0, CONSTANT: 7.0},
+    ]
+    try:
+        affine, _ = cones_of(p @ x + 3 * x[::-1] + np.array([5, 7]))
+        works = read_coefficients([affine], [x], [p]) == expected and cones_of(cp.abs(x))[1]
+    except (AttributeError, LookupError, TypeError, ValueError):
+        works = False
+    if not works:
+        raise UnavailableError(f"coco_ros cannot read CVXPY {cp.__version__}; install 1.6 to 1.9")
 
 
 def read_coefficients(

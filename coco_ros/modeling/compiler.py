@@ -10,6 +10,7 @@ import numpy as np
 
 from coco_ros.modeling.assembly import Assembly, Source, assemble
 from coco_ros.modeling.big_m import unbounded_rows
+from coco_ros.modeling.coefficients import check_cvxpy
 from coco_ros.modeling.rewriting.canonical import Block, Canonicaliser
 from coco_ros.modeling.rewriting.domains import has_attributes, marked, variable_limits
 from coco_ros.modeling.rewriting.rewrites import without_bounds
@@ -29,6 +30,7 @@ class Compiler:
     """Call the `add` methods in the order in which they stand here, then `finish`."""
 
     def __init__(self) -> None:
+        check_cvxpy()
         self.sources: list[Source] = []
         self.variables: dict[int, cp.Variable] = {}
         self.parameters: dict[int, cp.Parameter] = {}

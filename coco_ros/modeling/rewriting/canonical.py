@@ -6,17 +6,18 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.atom import Atom
-from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import SOC, Equality, FiniteSet, Inequality, NonNeg, NonPos, Zero
 
 from coco_ros.modeling.rewriting.derivation import Derivation
+from coco_ros.modeling.rewriting.functions import summed
 from coco_ros.modeling.rewriting.rewrites import Rewriter, running_sums
 from coco_ros.modeling.rewriting.trees import cones_of, dense, describe, is_opaque, rebuild
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.program import Kind
 
+_POWERS = ("power", "Power", "PowerApprox")  # in one release of CVXPY or another
 _CONE_NAMES = {
     "Exp": "an exponential",
     "RelEntr": "an exponential",
@@ -157,7 +158,7 @@ class CostSplitter:
             return cost.copy([self.split(argument) for argument in cost.args])
         inner, other = cost.args[0], cost.args[-1]
         is_number = not (other.variables() or other.parameters())
-        if isinstance(cost, Power) and cost.p.value == 2:
+        if type(cost).__name__ in _POWERS and cost.p.value == 2:
             if isinstance(inner, Pnorm) and inner.p == 2:
                 return self._sum_of_squares(inner)
             return self._square(inner)
@@ -179,4 +180,4 @@ class CostSplitter:
         return stand_in
 
     def _sum_of_squares(self, atom: Any) -> Any:
-        return cp.sum(self._square(atom.args[0]), axis=atom.axis, keepdims=atom.keepdims)
+        return summed(atom, self._square(atom.args[0]))

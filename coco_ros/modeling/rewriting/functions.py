@@ -20,8 +20,10 @@ def _reduced(apply: Apply, operation: Op, atom: Any, entries: Any) -> Any:
     return cp.reshape(apply(operation, *(flat[part] for part in slices)), atom.shape, order="C")
 
 
-def _summed(atom: Any, entries: Any) -> Any:
-    return cp.sum(entries, axis=atom.axis, keepdims=atom.keepdims)
+def summed(atom: Any, entries: Any) -> Any:
+    """The entries' sum over the atom's axis, if this release of CVXPY gives it one."""
+    axis, keepdims = getattr(atom, "axis", None), getattr(atom, "keepdims", False)
+    return cp.sum(entries, axis=axis, keepdims=keepdims)
 
 
 def _size(apply: Apply, value: Any) -> Any:
@@ -30,7 +32,7 @@ def _size(apply: Apply, value: Any) -> Any:
 
 def _norm(apply: Apply, atom: Any, value: Any) -> Any:
     entries = apply(Op.POWER, _size(apply, value) if atom.p > 1 else value, float(atom.p))
-    return apply(Op.POWER, _summed(atom, entries), 1 / float(atom.p))
+    return apply(Op.POWER, summed(atom, entries), 1 / float(atom.p))
 
 
 def _huber(apply: Apply, atom: Any, value: Any) -> Any:
@@ -42,21 +44,21 @@ def _softplus(apply: Apply, value: Any) -> Any:
     return apply(Op.MAXIMUM, value, 0) + apply(Op.LOG, 1 + apply(Op.EXP, -_size(apply, value)))
 
 
-# By the name of the atom's class. Each takes `apply`, the atom and the atom's arguments.
+# By the atom's class name, in lower case. Each takes `apply`, the atom and its arguments.
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "MulExpression": lambda f, atom, a, b: f(Op.PRODUCT, atom),
-    "DivExpression": lambda f, atom, a, b: f(Op.QUOTIENT, a, b),
-    "Power": lambda f, atom, a: a if _is_one(atom.p) else f(Op.POWER, a, atom.p),
+    "mulexpression": lambda f, atom, a, b: f(Op.PRODUCT, atom),
+    "divexpression": lambda f, atom, a, b: f(Op.QUOTIENT, a, b),
+    "power": lambda f, atom, a: a if _is_one(atom.p) else f(Op.POWER, a, atom.p),
     "abs": lambda f, atom, a: _size(f, a),
     "maximum": lambda f, atom, *parts: f(Op.MAXIMUM, *parts),
     "minimum": lambda f, atom, *parts: -f(Op.MAXIMUM, *(-part for part in parts)),
     "max": lambda f, atom, a: _reduced(f, Op.MAXIMUM, atom, a),
     "min": lambda f, atom, a: -_reduced(f, Op.MAXIMUM, atom, -a),
-    "Prod": lambda f, atom, a: _reduced(f, Op.PRODUCT, atom, a),
+    "prod": lambda f, atom, a: _reduced(f, Op.PRODUCT, atom, a),
     "norm_inf": lambda f, atom, a: _reduced(f, Op.MAXIMUM, atom, _size(f, a)),
-    "norm1": lambda f, atom, a: _summed(atom, _size(f, a)),
-    "Pnorm": _norm,
-    "quad_over_lin": lambda f, atom, a, b: f(Op.QUOTIENT, _summed(atom, f(Op.POWER, a, 2)), b),
+    "norm1": lambda f, atom, a: summed(atom, _size(f, a)),
+    "pnorm": _norm,
+    "quad_over_lin": lambda f, atom, a, b: f(Op.QUOTIENT, summed(atom, f(Op.POWER, a, 2)), b),
     "huber": _huber,
     "exp": lambda f, atom, a: f(Op.EXP, a),
     "log": lambda f, atom, a: f(Op.LOG, a),
@@ -77,7 +79,7 @@ def _is_one(exponent: Any) -> bool:
 def derive(atom: Any, apply: Apply) -> cp.Expression | None:
     """The atom's value, affine in the parameters that `apply` makes; None if it has no formula."""
     for kind in type(atom).__mro__:
-        if kind.__name__ in _FUNCTIONS:
-            value = _FUNCTIONS[kind.__name__](apply, atom, *atom.args)
+        if kind.__name__.lower() in _FUNCTIONS:
+            value = _FUNCTIONS[kind.__name__.lower()](apply, atom, *atom.args)
             return value if value.shape == atom.shape else cp.reshape(value, atom.shape, order="F")
     return None

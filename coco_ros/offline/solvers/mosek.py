@@ -81,7 +81,7 @@ def fill_task(task: Any, formulation: Formulation, instance: Instance) -> None:
         curvatures, axes = np.linalg.eigh(hessian.toarray())
         kept = curvatures > 1e-12 * curvatures.max()
         root = np.sqrt(curvatures[kept, None]) * axes.T[kept]
-        entries = sp.block_array([[None, [[1.0], [0.0]]], [sp.coo_array(root), None]])
+        entries = sp.bmat([[None, [[1.0], [0.0]]], [sp.coo_array(root), None]])
         domain = task.appendrquadraticconedomain(len(root) + 2)
         _add_cone(task, domain, sp.find(entries), np.eye(len(root) + 2)[1])
 
