@@ -62,5 +62,9 @@ def test_terminating_a_demo_leaves_no_process_behind(tmp_path):
 def test_the_node_benchmark_counts_answers_to_its_states(tmp_path):
     ended = coco(tmp_path, "bench", "node", "--seconds", "2", "--bursts")
     assert ended.returncode == 0, ended.stderr
-    states, plans, median, tail, memory = map(float, ended.stdout.split()[-5:])
+    _, *cells = ended.stdout.splitlines()[-1].strip("|").split("|")
+    scales = {"µs": 1e-6, "ms": 1e-3}
+    states, plans, median, tail, _, memory = (
+        float(cell.split()[0].replace(",", "")) * scales.get(cell.split()[-1], 1) for cell in cells
+    )
     assert states and plans and 0 < median <= tail and memory > 0

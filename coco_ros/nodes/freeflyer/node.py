@@ -30,7 +30,7 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.controller import Controller
-from coco_ros.systems.freeflyer.obstacles import as_numbers
+from coco_ros.systems.freeflyer.obstacles import as_coordinates
 
 _LEVELS = {
     **dict.fromkeys(Phase, WARN),
@@ -212,7 +212,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
 
     def _take_goal(self, goal: PoseStamped) -> None:
         try:
-            position = as_numbers(vector(goal.pose.position), "its position", 3)
+            position = as_coordinates(vector(goal.pose.position), "its position", 3)
             self._set_goal(self._frames.to_planning(goal.header)[:2] @ [*position, 1])
         except ParameterError as error:
             self._give_up("goal_refused", f"refused the goal: {error}")
