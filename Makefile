@@ -2,6 +2,7 @@
 # make setup        build the virtual environment with everything in it
 # make test         run the tests (ARGS="..." goes to pytest)
 # make test-gazebo  run the tests that need Gazebo 11
+# make test-lowest  run a quick set of tests on the lowest versions that pyproject.toml allows
 # make lint         check style and types
 # make models       remake the shipped models from config/models (make model-cartpole remakes one)
 #
@@ -25,7 +26,14 @@ KEEP_INTERFACES := [ ! -f $(DONE)/interfaces ] || bash cmake/build_into_venv.sh 
 COMPILED_SOURCES := $(shell find coco_ros/runtime/kernel -name '*.py') coco_ros/runtime/formulas.py \
 	$(shell grep -rl --include='*.py' numba coco_ros/systems)
 
-.PHONY: demo setup test test-gazebo lint models
+LOWEST := .venv-lowest
+LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test/runtime \
+	test/cli/test_solve.py test/offline/test_generation.py test/systems/grasp \
+	test/systems/cartpole/test_controller.py test/systems/freeflyer/test_controller.py \
+	test/systems/freeflyer/test_nav2.py test/systems/freeflyer/test_typed_scenes.py \
+	--ignore test/runtime/test_proofs.py --ignore test/runtime/test_first_compile.py
+
+.PHONY: demo setup test test-gazebo test-lowest lint models
 
 demo: $(DONE)/interfaces $(DONE)/compiled
 	$(ACTIVATE) coco demo freeflyer $(ARGS)
@@ -37,6 +45,18 @@ test: setup
 
 test-gazebo: setup
 	$(ACTIVATE) pytest -m gazebo $(ARGS)
+
+# PyTorch is left out, as its lowest release comes only with gigabytes of CUDA.
+test-lowest: $(LOWEST)/done
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest $(LOWEST_TESTS) $(ARGS)
+
+$(LOWEST)/done: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -nE '/^dependencies|^training|^simulation/,/^]/s/^ *"(.*)>=([0-9.]+)((;.*)?)",/\1==\2\3/p' $< \
+		| grep -v '^torch' >$(LOWEST)/requirements.txt
+	$(LOWEST)/bin/python -m pip install --disable-pip-version-check --quiet \
+		--requirement $(LOWEST)/requirements.txt pillow pytest $(EDITABLE) .
+	@touch $@
 
 lint: $(DONE)/everything
 	$(BIN)/ruff check .
