@@ -11,8 +11,12 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from coco_ros.runtime.first_compile import compiles
 
 # What rounding may leave of a semidefinite matrix with a unit diagonal.
 _SEMIDEFINITE = 1e-8
@@ -62,6 +66,7 @@ class Formulas(NamedTuple):
         return evaluator()(self.operations, *self[2:], vector, first)
 
 
+@register_jitable(error_model="numpy")
 def matrix_root(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     """R with R.T @ R = the symmetric part of `matrix`; NaN if that is not semidefinite.
 
@@ -93,6 +98,7 @@ def matrix_root(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     return root
 
 
+@register_jitable(error_model="numpy")
 def _scalar(operation: int, operands: NDArray[np.float64]) -> float:
     first, last = operands[0], operands[-1]
     if operation == Operation.PRODUCT or operation == Operation.MAXIMUM:
@@ -143,13 +149,9 @@ def _evaluate(
 
 
 @functools.cache
+@compiles("the formulas")
 def evaluator() -> Callable[..., int]:
     """Compiled on first use, since most problems derive nothing."""
-    import numba
-    from numba.extending import register_jitable
-
-    for function in (matrix_root, _scalar):
-        register_jitable(error_model="numpy")(function)
     integers, floats = numba.int64[::1], numba.float64[::1]
     signature = numba.int64(integers, integers, integers, integers, floats, floats, numba.int64)
     compiled: Callable[..., int] = numba.njit(signature, cache=True, error_model="numpy")(_evaluate)

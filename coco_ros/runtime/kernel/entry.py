@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import numba
 
+from coco_ros.runtime.first_compile import compiles
 from coco_ros.runtime.kernel.convex.reduction import FIRST_STRATEGY_SLOT, RELAXATION_SLOT, reduce
 from coco_ros.runtime.kernel.learning.candidates import assign_strategy, forget
 from coco_ros.runtime.kernel.learning.lookup import look_up
@@ -23,7 +24,7 @@ from coco_ros.runtime.kernel.machine import (
     Machine,
 )
 from coco_ros.runtime.kernel.plumbing.compilation import JIT_OPTIONS, compiled
-from coco_ros.runtime.kernel.plumbing.intake import Intake, copy_arguments
+from coco_ros.runtime.kernel.plumbing.intake import Intake, copy_arguments, is_readable
 from coco_ros.runtime.kernel.rows import release_choices, take_parameters
 from coco_ros.runtime.kernel.search.online import advance, reset
 
@@ -52,8 +53,11 @@ def _compile(function: Callable[..., Any], *arguments: Any, nogil: bool) -> Any:
 
 
 @functools.cache
+@compiles("the solver's intake")
 def intake_entry() -> Callable[[Intake, int], int]:
     """take(intake, id(arguments)): whether the parameters are now in `theta`."""
+    if not is_readable():
+        return lambda intake, arguments: False
     version = _source_version()
 
     def take(intake: Intake, arguments: int) -> int:
@@ -63,6 +67,7 @@ def intake_entry() -> Callable[[Intake, int], int]:
 
 
 @functools.cache
+@compiles("the solver")
 def entry() -> Callable[[Machine, int, float], int]:
     """run(machine, request, argument): the argument is the deadline, or for FEATURES a group."""
     version = _source_version()

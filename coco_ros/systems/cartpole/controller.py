@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.first_compile import compiles
 from coco_ros.runtime.policy import Policy, load
 from coco_ros.runtime.result import Result
 from coco_ros.systems.cartpole.lqr import GAIN, clear_rollout, saturated_force
@@ -59,6 +60,7 @@ class CartpoleController:
     period = 0.02
     """Seconds between steps. Faster is harmless, and 0.05 still works."""
 
+    @compiles("the cart-pole's controller")
     def __init__(
         self,
         model: str | Path | Policy = "cartpole",

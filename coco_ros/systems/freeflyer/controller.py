@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.first_compile import compiles
 from coco_ros.runtime.policy import Policy, load
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.mpc.plan import Plan, straight_stop
@@ -40,6 +41,7 @@ class Controller:
     `rest_speed` m/s. A bad value here or in a setter raises ParameterError and changes nothing.
     """
 
+    @compiles("the free-flyer's controller")
     def __init__(
         self,
         robot: Robot | None = None,

@@ -6,7 +6,9 @@ of floats and ints. Anything else goes to `Program.pack`, which converts it or e
 The caller holds the interpreter lock, and objects are passed by their `id`.
 """
 
+import ctypes
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -48,6 +50,21 @@ class Intake(Struct):
     axes: Integers
     rows: Integers
     columns: Integers
+
+
+def is_readable() -> bool:
+    """Whether this interpreter lays objects and buffers out as the code below takes it to."""
+    if sys.implementation.name != "cpython" or sys.byteorder != "little":
+        return False
+    array, words = np.zeros((3, 5)), np.zeros(8 * _BUFFER_WORDS, dtype=np.int64)
+    view, api = ctypes.c_void_p(words.ctypes.data), ctypes.pythonapi
+    api.PyObject_GetBuffer(ctypes.py_object(array), view, _WITH_STRIDES_AND_FORMAT)
+    # No pointer is followed here: the fields that hold none show where the others are.
+    expected = [array.ctypes.data, id(array), array.nbytes, array.itemsize, array.ndim << 32]
+    fits = words[:_FORMAT].tolist() == expected and words[_FORMAT : _STRIDES + 1].all()
+    fits = fits and not words[_STRIDES + 1] and not words[_BUFFER_WORDS:].any()
+    api.PyBuffer_Release(view)
+    return bool(fits)
 
 
 def build_intake(program: Program, theta: Vector) -> Intake:

@@ -21,6 +21,8 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
+from coco_ros.runtime.errors import UnavailableError
+
 Vector = Annotated[NDArray[Any], types.float64[::1]]
 Matrix = Annotated[NDArray[Any], types.float64[:, ::1]]
 Matrices = Annotated[NDArray[Any], types.float64[:, :, ::1]]
@@ -77,6 +79,8 @@ class Struct:
                 setattr(cls, name, _number_property(word, kind))
 
     def __init__(self, **values: Any) -> None:
+        if np.dtype(np.intp).itemsize != 8:
+            raise UnavailableError("the solver needs a 64-bit Python; install one")
         words = np.zeros(self._numba_type_.words, dtype=np.int64)
         self._address = words.ctypes.data
         self._integers = words.data
