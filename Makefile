@@ -54,7 +54,7 @@ $(LOWEST)/done: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -nE '/^dependencies|^training|^simulation/,/^]/s/^ *"(.*)>=([0-9.]+)((;.*)?)",/\1==\2\3/p' $< \
 		| grep -v '^torch' >$(LOWEST)/requirements.txt
-	$(LOWEST)/bin/python -m pip install --disable-pip-version-check --quiet \
+	$(LOWEST)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile \
 		--requirement $(LOWEST)/requirements.txt pillow pytest $(EDITABLE) .
 	@touch $@
 

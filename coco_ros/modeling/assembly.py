@@ -180,6 +180,7 @@ def assemble(
     ]
     first_output = sum(row.kind < Kind.OUTPUT for row in rows)
     is_new |= bool(integers or canonicaliser.derivation.steps)
+    is_new |= any(abs(row.terms.get(REMAINDER, 0.0)) >= _LEAST_REMAINDER for row in rows)
     relaxed = Program(
         parameters={parameter.name(): tuple(parameter.shape) for parameter in parameters},
         descriptions=(

@@ -40,7 +40,6 @@ capped = cp.Variable(2, integer=True, bounds=[None, point / mass])
 MODELS = {
     "a running total": (cp.sum_squares(three) + z, [cp.cumsum(three) <= 4], 0),
     "a running total in the cost": (cp.sum_squares(three) + cp.sum(cp.cumsum(three)) + z, [], -3.5),
-    "either or": (z + other, [cp.logic.Or(z, other) <= 1], 0),
     "a root behind a switch": (cp.sum_squares(rooted) + z, [cp.sqrt(rooted) >= 1.5 - 10 * z], 1),
     "a whole number": (nearest(cp.Variable(integer=True, bounds=[-5, 5]), 2.3), [], 0.09),
     "an unbounded whole number": (

@@ -12,6 +12,8 @@ from coco_ros.modeling import inlining
 from coco_ros.offline.problem_file import read_problem
 
 CASES = Path(__file__).parents[1] / "cases"
+pytestmark = pytest.mark.filterwarnings("error:CVXPY could not check")
+
 QUICK = {"workers": 1, "progress": False}
 
 
@@ -61,6 +63,13 @@ def test_cvxpy_stops_a_run_whose_problem_was_compiled_into_another(fault, tmp_pa
     with pytest.raises(coco_ros.CocoError, match="CVXPY and coco_ros differ on running_total"):
         coco_ros.generate(CASES / "running_total.py", tmp_path, cases=20, **QUICK)
     assert not list(tmp_path.glob("*.shard"))
+
+
+def test_a_statement_that_cvxpy_cannot_solve_is_labelled_with_a_warning(tmp_path):
+    problem = read_problem(CASES / "running_total.py")
+    problem.constraints = [cp.real(problem.constraints[0].expr) <= 0]
+    with pytest.warns(UserWarning, match="CVXPY could not check"):
+        assert coco_ros.generate(problem, tmp_path, cases=10, **QUICK)["optimal"] == 10
 
 
 def test_the_second_opinion_leaves_the_users_values_alone(tmp_path):

@@ -90,6 +90,20 @@ def test_a_careless_big_m(big_m, as_parameter, bounds):
     assert_optimal(solve(cp.square(x[0]) - 2 * x[0] - x[1], rows, **given), -2.5625)
 
 
+@pytest.mark.parametrize("big_m", [10, 1e9])
+def test_a_row_that_two_booleans_switch(big_m):
+    x, z = cp.Variable(), cp.Variable(2, boolean=True)
+    rows = [x <= 0.3 + big_m * (2 - z[0] - z[1]), x <= 0.6 + big_m * (z[0] + 1 - z[1])]
+    assert_optimal(solve(cp.square(x - 1) - 0.4 * z[0] - 0.6 * z[1], rows), 0.49 - 1)
+
+
+def test_a_finite_set_far_from_the_origin():
+    x = cp.Variable()
+    assert_optimal(
+        solve(cp.square(x - 5e6 - 0.4), [cp.FiniteSet(x, 5e6 + np.array([-1, 0, 1.5]))]), 0.16
+    )
+
+
 def test_a_huge_m_does_not_round_away_the_limit_beside_it():
     x, z = cp.Variable(name="x"), cp.Variable(boolean=True)
     result = solve(cp.square(x - 1) - z, [cp.abs(x - 0.1) <= 0.2 + 1e13 * (1 - z)])

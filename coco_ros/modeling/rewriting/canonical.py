@@ -65,7 +65,8 @@ def _one_of(constraint: Any) -> list[cp.Constraint]:
     """A FiniteSet, with a boolean for each entry and value."""
     entries, values = (cp.vec(part, order="F") for part in constraint.args)
     picks = cp.Variable((entries.size, values.size), boolean=True)
-    return [entries == picks @ values, cp.sum(picks, axis=1) == 1]
+    # From the first value, so that a far origin does not become the booleans' coefficients.
+    return [entries == values[0] + picks @ (values - values[0]), cp.sum(picks, axis=1) == 1]
 
 
 class Canonicaliser:

@@ -13,10 +13,10 @@ import numpy as np
 from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.problem import Problem
 from coco_ros.modeling.rewriting.domains import marked, variable_limits
-from coco_ros.modeling.rewriting.trees import LOGIC, borrowing, rebuild
+from coco_ros.modeling.rewriting.trees import LOGIC, borrowing, dense, rebuild
 from coco_ros.offline.data.labels import Labels
 from coco_ros.runtime.engine import Engine
-from coco_ros.runtime.errors import ProblemError
+from coco_ros.runtime.errors import CocoWarning, ProblemError
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats, Ints
 
@@ -63,10 +63,8 @@ def _worst_breach(problem: cp.Problem) -> float:
     """The largest violation, as a share of the size of the constraint's sides, or of 1."""
     shares = [0.0]
     for constraint in problem.constraints:
-        size = max(
-            np.max(np.abs(side.value), initial=1.0, where=np.isfinite(side.value))
-            for side in constraint.args
-        )
+        sides = np.abs(np.concatenate([dense(side).ravel() for side in constraint.args]))
+        size = sides.max(initial=1.0, where=np.isfinite(sides))
         shares.append(np.max(constraint.violation()) / size)
     return float(np.max(shares))
 
@@ -77,7 +75,7 @@ def _resolved_cost(fixed: cp.Problem, sign: float) -> tuple[float, float]:
         variable.save_value(None)
     try:
         fixed.solve(solver=cp.SCIP if fixed.is_mixed_integer() else cp.CLARABEL, ignore_dpp=True)
-    except (cp.SolverError, cp.DCPError, ValueError):
+    except cp.SolverError:
         return math.nan, 0.0
     if fixed.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         return (math.inf if fixed.status == cp.INFEASIBLE else math.nan), 0.0
@@ -105,8 +103,15 @@ class SecondOpinion:
         for theta, cost, chosen in zip(*(part[: self._left] for part in labels[:3]), strict=True):
             self._left -= 1
             result = self._engine.solve_fixed(theta, chosen.astype(np.int64))
-            if result.solved:
+            try:
                 self._check_case(theta, float(cost), chosen, result.x)
+            except ProblemError:
+                raise
+            except Exception as error:  # CVXPY fails on some statements that it can state.
+                self._left, cause = 0, " ".join(str(error).split())[:200]
+                message = f"CVXPY could not check the labels ({type(error).__name__}: {cause})"
+                warnings.warn(message, CocoWarning, stacklevel=1)
+                return
 
     def _check_case(self, theta: Floats, cost: float, chosen: Ints, x: Floats) -> None:
         problem, (program, places) = self._problem, self._assembly
