@@ -26,6 +26,8 @@ KEEP_INTERFACES := [ ! -f $(DONE)/interfaces ] || bash cmake/build_into_venv.sh 
 COMPILED_SOURCES := $(shell find coco_ros/runtime/kernel -name '*.py') coco_ros/runtime/formulas.py \
 	$(shell grep -rl --include='*.py' numba coco_ros/systems)
 
+# These run nodes against the wall clock, so they get the machine to themselves.
+LIVE_TESTS := test/nodes test/cli/test_demo.py
 LOWEST := .venv-lowest
 LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test/runtime \
 	test/cli/test_solve.py test/offline/test_generation.py test/systems/grasp \
@@ -41,7 +43,12 @@ demo: $(DONE)/interfaces $(DONE)/compiled
 setup: $(DONE)/everything $(DONE)/interfaces $(DONE)/compiled
 
 test: setup
+ifdef ARGS
 	$(ACTIVATE) pytest $(ARGS)
+else
+	$(ACTIVATE) pytest --numprocesses 2 --dist loadfile $(LIVE_TESTS:%=--ignore %)
+	$(ACTIVATE) pytest $(LIVE_TESTS)
+endif
 
 test-gazebo: setup
 	$(ACTIVATE) pytest -m gazebo $(ARGS)

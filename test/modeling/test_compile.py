@@ -35,13 +35,11 @@ def nearest(variable, to):
     return cp.sum_squares(variable - np.array(to))
 
 
-floored, rooted = cp.Variable(2, bounds=[point, 10]), cp.Variable(2, bounds=[0, 9])
-capped = cp.Variable(2, integer=True, bounds=[None, point / mass])
+rooted = cp.Variable(2, bounds=[0, 9])
 MODELS = {
     "a running total": (cp.sum_squares(three) + z, [cp.cumsum(three) <= 4], 0),
     "a running total in the cost": (cp.sum_squares(three) + cp.sum(cp.cumsum(three)) + z, [], -3.5),
     "a root behind a switch": (cp.sum_squares(rooted) + z, [cp.sqrt(rooted) >= 1.5 - 10 * z], 1),
-    "a whole number": (nearest(cp.Variable(integer=True, bounds=[-5, 5]), 2.3), [], 0.09),
     "an unbounded whole number": (
         nearest(cp.Variable(2, integer=True), [-4e5 - 0.3, 7.6]),
         [],
@@ -52,11 +50,6 @@ MODELS = {
         nearest(cp.Variable((2, 2), boolean=[(0,), (1,)]), [[3, 3], [5, 5]]),
         [],
         4,
-    ),
-    "a whole number as a switch": (
-        nearest(x, [1, 0]) + 2 * capped[0],
-        [x <= 1e6 * capped[0], capped >= 0],
-        1,
     ),
     "levels": (nearest(x, [0.4, 1]), [cp.FiniteSet(x, [-1, 0, 1.5])], 0.41),
     "levels from parameters": (SIZE, [cp.FiniteSet(mass * x[0], point)], 1 / 36),
@@ -70,11 +63,6 @@ MODELS = {
     "divided by a mass": (SIZE, apart(x / mass), 9),
     "squares over a mass": (cp.quad_over_lin(x, mass), apart(x), 1 / 3),
     "a squared radius": (-x[0], [mass**2 >= SIZE], -3),
-    "a heading": (
-        SIZE,
-        [x[0] >= cp.nlp.cos(mass) ** 2, x[1] >= cp.nlp.sin(mass)],
-        np.cos(3) ** 4 + np.sin(3) ** 2,
-    ),
     "a parameter in a kron": (
         SIZE,
         [cp.kron(G, cp.reshape(x - point, (1, 2), order="C")) == 0],
@@ -82,8 +70,6 @@ MODELS = {
     ),
     "a parameter in a convolution": (SIZE, [cp.convolve(normal, x - point) == 0], 4.25),
     "an open bound": (SIZE, [*apart(x), x <= [np.inf, -2], cp.norm(x) <= np.inf], 5),
-    "a bound from a parameter": (cp.sum_squares(floored), apart(floored), 5),
-    "a whole number under a quotient": (-cp.sum(capped), [capped >= -3], 0),
     "a symmetric matrix": (nearest(cp.Variable((2, 2), symmetric=True), [[1, 2], [4, 1]]), [], 2),
     "a diagonal matrix": (nearest(cp.Variable((2, 2), diag=True), [[1, 2], [4, 1]]), [], 20),
     "a sparse matrix": (
@@ -92,6 +78,26 @@ MODELS = {
         18,
     ),
 }
+# Older releases of CVXPY cannot state these.
+if hasattr(cp, "nlp"):
+    floored = cp.Variable(2, bounds=[point, 10])
+    capped = cp.Variable(2, integer=True, bounds=[None, point / mass])
+    MODELS |= {
+        "a whole number": (nearest(cp.Variable(integer=True, bounds=[-5, 5]), 2.3), [], 0.09),
+        "either or": (z + other, [cp.logic.Or(z, other) <= 1], 0),
+        "a whole number as a switch": (
+            nearest(x, [1, 0]) + 2 * capped[0],
+            [x <= 1e6 * capped[0], capped >= 0],
+            1,
+        ),
+        "a heading": (
+            SIZE,
+            [x[0] >= cp.nlp.cos(mass) ** 2, x[1] >= cp.nlp.sin(mass)],
+            np.cos(3) ** 4 + np.sin(3) ** 2,
+        ),
+        "a bound from a parameter": (cp.sum_squares(floored), apart(floored), 5),
+        "a whole number under a quotient": (-cp.sum(capped), [capped >= -3], 0),
+    }
 
 
 def policy_of(name):

@@ -84,7 +84,10 @@ SPLIT = Choice(x[0, 0] <= -0.5, x[0, 0] >= 0.5)
         ({"constraints": [x <= cp.sum_largest(target, 2)]}, r"constraints\[0\] .*sum_largest to"),
         ({"constraints": [cp.exp(x) <= 2]}, r"constraints\[0\] .*exp.* exponential cone"),
         ({"constraints": [cp.sigma_max(x) <= 2]}, r"constraints\[0\] .* semidefinite cone"),
-        ({"constraints": [cp.power(x, 1.5, approx=False) <= 2]}, r"constraints\[0\] .* power cone"),
+        (
+            {"constraints": [cp.PowCone3D(x[0, 0], x[0, 1], x[0, 2], 0.3)]},
+            r"constraints\[0\] .* power cone",
+        ),
         ({"constraints": [x <= -np.inf]}, r"constraints\[0\] .* infinity"),
         ({"constraints": [True]}, "not a CVXPY constraint"),
         ({"constraints": [x <= cp.Parameter()]}, "needs a name"),

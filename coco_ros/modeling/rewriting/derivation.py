@@ -38,7 +38,8 @@ class Derivation:
         given = [cp.Expression.cast_to_const(operand) for operand in operands]
         shape = np.broadcast_shapes(*(operand.shape for operand in given))
         spread = [
-            operand if operand.shape == shape else operand + np.zeros(shape) for operand in given
+            operand if operand.shape == shape else cp.multiply(np.ones(shape), operand)
+            for operand in given
         ]
         affine = [self.separate(cones_of(operand)[0]) for operand in spread]
         self.steps.append(Step(cp.Parameter(shape), operation, affine, self.complaint))

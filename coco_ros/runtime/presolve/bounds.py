@@ -58,7 +58,8 @@ def variable_bounds(program: Program, rows: Rows) -> tuple[Floats, Floats]:
 
 def ranges_within(rows: Rows, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and greatest value of each row, over a box of the variables."""
-    rising, falling = rows.matrix.maximum(0), rows.matrix.minimum(0)
+    # Copies, since an older SciPy lets the results share their indices with the matrix.
+    rising, falling = rows.matrix.copy().maximum(0), rows.matrix.copy().minimum(0)
     rising.eliminate_zeros()
     falling.eliminate_zeros()
     with np.errstate(all="ignore"):
