@@ -8,7 +8,7 @@ uint8 WARN=1
 uint8 ERROR=2
 uint8 level
 
-# One word for programs, such as "waiting" or "reached"; docs/ros.md lists them.
+# One word for programs, such as "waiting" or "arrived"; each node's page in docs/ lists its own.
 string state
 
 # One line for people: the cause and the fix, when something is wrong.

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import NDArray
 
+OBSTACLE_HEIGHT = 0.3  # m; a scene's boxes have none of their own
 _T = TypeVar("_T")
 
 

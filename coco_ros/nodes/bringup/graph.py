@@ -18,13 +18,12 @@ import rclpy
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from coco_ros.nodes import EXECUTABLES
+from coco_ros.nodes.common.qos import LATCHED as LATCHED
 from coco_ros.runtime.errors import CocoError, UnavailableError
 
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _T = TypeVar("_T")
 
 

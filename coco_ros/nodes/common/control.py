@@ -6,15 +6,13 @@ from typing import Any, TypeVar
 
 from builtin_interfaces.msg import Time
 from pydantic import Field
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from coco_ros.nodes.common.base import CocoNode
 from coco_ros.nodes.common.health import ERROR, WARN
 from coco_ros.nodes.common.parameters import NodeSettings
+from coco_ros.nodes.common.qos import NEWEST
 from coco_ros.runtime.errors import CocoError
 
-# Best effort matches every publisher, and a depth of one leaves no backlog to work through.
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _EPOCH_GAP = 1e8  # Seconds; only simulation time and wall time are this far apart.
 _REORDERING = 0.05  # Seconds; a smaller step back is a late message, not a new timeline.
 _NOTICE = 3.0  # Seconds for which a passing fault stays in the diagnostics.
@@ -61,7 +59,7 @@ class ControlNode(CocoNode[SettingsT]):
     def subscribe_state(self, message_type: type, topic: str) -> None:
         """Feed the newest message on `topic`, which must have a header, to `read` and `step`."""
         self._topic = self.create_subscription(
-            message_type, topic, self._receive, _NEWEST
+            message_type, topic, self._receive, NEWEST
         ).topic_name
 
     def activate(self) -> None:

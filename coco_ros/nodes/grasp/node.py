@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from pydantic import Field
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -14,12 +13,11 @@ from coco_ros.nodes.common.base import CocoNode, run
 from coco_ros.nodes.common.health import WARN
 from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker, xyz
 from coco_ros.nodes.common.parameters import NodeSettings
+from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.srv import PlanGrasp
 from coco_ros.systems.grasp.objects import TASK_NAMES, Array, GraspObject
-
-_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class GraspSettings(NodeSettings):
@@ -39,7 +37,7 @@ class GraspPlanner(CocoNode[GraspSettings]):
     def configure(self) -> None:
         self._policy = load_recording(self.settings.model, self.settings.record_misses)
         self._object = GraspObject.from_metadata(self._policy.program.metadata)
-        self._markers = self.create_publisher(MarkerArray, "markers", _LATCHED)
+        self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self.create_service(PlanGrasp, "plan_grasp", self._serve)
 
     def activate(self) -> None:

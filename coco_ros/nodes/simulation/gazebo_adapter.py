@@ -3,17 +3,17 @@
 import time
 
 import numpy as np
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from coco_ros.nodes.common.base import run
+from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.qos import NEWEST
 from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRobot
 from coco_ros.sim.gazebo.lead_in import LeadIn
 from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic
 from coco_ros.sim.gazebo.world import origin_of
 
-_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _PERIOD = 0.0095  # s; Gazebo may report every millisecond, and a controller needs 100 Hz
 _SILENCE = 5.0  # s
 
@@ -34,7 +34,7 @@ class GazeboAdapter(SimulatedRobot[RobotSettings]):
         self._forces = [
             self.create_publisher(Float64, force_topic(joint), 1) for joint in stage.robot.joints
         ]
-        self.create_subscription(JointState, JOINT_STATES_TOPIC, self._on_joints, _NEWEST)
+        self.create_subscription(JointState, JOINT_STATES_TOPIC, self._on_joints, NEWEST)
 
     def stop(self) -> None:
         self.force = None
@@ -62,7 +62,7 @@ class GazeboAdapter(SimulatedRobot[RobotSettings]):
             return
         self._heard = time.monotonic()
         self.health.clear("gazebo")
-        now = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        now = seconds(message.header.stamp)
         if self._lead_in is not None:
             forces = self._lead_in.forces(state, now, release=self.force is not None)
             if forces is None:

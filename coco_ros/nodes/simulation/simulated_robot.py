@@ -12,14 +12,14 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 
 from coco_ros.msg import Obstacle, ObstacleArray
-from coco_ros.nodes.bringup.graph import LATCHED
 from coco_ros.nodes.common.base import CocoNode
+from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.parameters import NodeSettings
-from coco_ros.sim.stage import read_stage
+from coco_ros.nodes.common.qos import LATCHED
+from coco_ros.sim.stage import OBSTACLE_HEIGHT, read_stage
 from coco_ros.systems.freeflyer.scene import Scene
 
 _LARGEST_FORCE = 1e6  # N; beyond it a physics engine gives up
-_OBSTACLE_HEIGHT = 0.3
 
 
 class RobotSettings(NodeSettings):
@@ -102,7 +102,7 @@ class SimulatedRobot(CocoNode[_SettingsT]):
 
 
 def _pose(x: float, y: float) -> Pose:
-    return Pose(position=Point(x=float(x), y=float(y)))
+    return Pose(position=xyz(Point, (x, y)))
 
 
 def obstacle_messages(scene: Scene) -> list[Obstacle]:
@@ -111,7 +111,7 @@ def obstacle_messages(scene: Scene) -> list[Obstacle]:
         Obstacle(
             shape=Obstacle.BOX,
             pose=_pose((left + right) / 2, (near + far) / 2),
-            size=Vector3(x=right - left, y=far - near, z=_OBSTACLE_HEIGHT),
+            size=Vector3(x=right - left, y=far - near, z=OBSTACLE_HEIGHT),
         )
         for left, right, near, far in scene.obstacles.tolist()
     ]

@@ -13,6 +13,7 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.resources import resource_path
 from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.sim.plant import CartPole, Flyer, Robot
+from coco_ros.sim.stage import OBSTACLE_HEIGHT
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from coco_ros.systems.freeflyer.scene import Scene
 
 MAX_BOXES = 5000  # Gazebo 11 takes about 0.4 MB for each
-_OBSTACLE_HEIGHT = 0.3
 _CARRIAGE_SHARE = 1e-4
 _TABLE, _OBSTACLE, _GOAL = "0.85 0.85 0.82 1", "0.95 0.5 0.1 1", "0.1 0.7 0.3 1"
 
@@ -77,7 +77,7 @@ class World:
         _add_box(scenery, "table", table, -0.02, _TABLE)
         _add_box(scenery, "goal", goal, 0.005, _GOAL)
         for index, box in enumerate(np.reshape(scene.obstacles, (-1, 4)) - shift):
-            _add_box(scenery, f"obstacle_{index}", box, _OBSTACLE_HEIGHT, _OBSTACLE, solid=True)
+            _add_box(scenery, f"obstacle_{index}", box, OBSTACLE_HEIGHT, _OBSTACLE, solid=True)
         (x, y), size = table.reshape(2, 2).mean(axis=1), np.ptp(table.reshape(2, 2), axis=1).max()
         self._camera = [x, y - 0.85 * size, 1.05 * size, 0, 0.93, math.pi / 2]
 

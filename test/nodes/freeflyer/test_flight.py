@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from coco_ros.action import FlyTo
 from coco_ros.msg import Obstacle, ObstacleArray, PlanStatus
-from coco_ros.nodes.bringup.graph import LATCHED
+from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.systems.freeflyer.obstacles import clearance
 
 RADIUS = 0.15

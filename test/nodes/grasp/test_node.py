@@ -12,7 +12,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from visualization_msgs.msg import MarkerArray
 
-from coco_ros.nodes.bringup.graph import LATCHED
+from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.nodes.grasp.node import GraspSettings
 from coco_ros.srv import PlanGrasp
 

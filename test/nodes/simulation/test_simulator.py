@@ -13,14 +13,11 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from coco_ros.msg import ObstacleArray, PlanStatus
+from coco_ros.nodes.common.control import seconds
 from coco_ros.sim.gazebo.install import find_or_install
 from coco_ros.sim.stage import read_stage
 from coco_ros.systems.cartpole.runs import DEMO_START
 from coco_ros.systems.freeflyer.obstacles import clearance
-
-
-def seconds(stamp):
-    return stamp.sec + stamp.nanosec / 1e9
 
 
 def flyer_state(odometry):
