@@ -4,7 +4,6 @@ The expected names are those of gz-sim 8 (Harmonic) and ros_gz (Jazzy).
 """
 
 import json
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
@@ -16,6 +15,7 @@ import yaml
 
 from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic, prepare
 from coco_ros.sim.plant import CartPole, Flyer
+from coco_ros.sim.stage import read_stage
 
 ROBOTS = {robot.name: robot for robot in (Flyer, CartPole)}
 STOCK_PLUGINS = {
@@ -32,20 +32,20 @@ def system(request):
     return request.param
 
 
-def world_of(launch):
-    return ElementTree.parse(shlex.split(launch.gz_args)[-1]).find("world")
+def world_of(files):
+    return ElementTree.parse(files.world).find("world")
 
 
 def test_only_stock_plugins_are_used_and_the_defaults_are_listed(system, tmp_path):
-    world = world_of(prepare(system, tmp_path))
+    world = world_of(prepare(read_stage(system), tmp_path))
     used = {plugin.get("filename"): plugin.get("name") for plugin in world.iter("plugin")}
     assert used == STOCK_PLUGINS
     assert [plugin.get("filename") for plugin in world.findall("plugin")] == [*STOCK_PLUGINS][:3]
 
 
 def test_plugin_joint_topic_and_bridge_names_agree(system, tmp_path):
-    launch = prepare(system, tmp_path)
-    model = world_of(launch).find(f"model[@name='{system}']")
+    files = prepare(read_stage(system), tmp_path)
+    model = world_of(files).find(f"model[@name='{system}']")
     moving = [joint.get("name") for joint in model.findall("joint") if joint.get("type") != "fixed"]
     states = model.find("plugin[@filename='gz-sim-joint-state-publisher-system']")
     forces = model.findall("plugin[@filename='gz-sim-apply-joint-force-system']")
@@ -64,7 +64,7 @@ def test_plugin_joint_topic_and_bridge_names_agree(system, tmp_path):
         topics = (force_topic(joint), f"/model/{system}/joint/{joint}/cmd_force")
         expected.add((*topics, "std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ"))
     keys = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
-    bridges = yaml.safe_load(launch.bridge_config.read_text())
+    bridges = yaml.safe_load(files.bridge_config.read_text())
     assert {tuple(bridge[key] for key in keys) for bridge in bridges} == expected
 
 
@@ -73,7 +73,7 @@ def test_the_flyers_world_holds_the_scenes_boxes_radius_and_mass(tmp_path):
     scene = {"start": [4e6, 4e6], "goal": [4e6 + 3, 4e6], "obstacles": boxes.tolist()}
     file = tmp_path / "scene.json"
     file.write_text(json.dumps({**scene, "robot_radius": 0.07, "mass": 9, "name": "</world><&"}))
-    world = world_of(prepare("freeflyer", tmp_path, str(file)))
+    world = world_of(prepare(read_stage("freeflyer", str(file)), tmp_path))
 
     found = []
     for solid in world.findall("model[@name='scenery']/link/collision"):
@@ -84,14 +84,6 @@ def test_the_flyers_world_holds_the_scenes_boxes_radius_and_mass(tmp_path):
     body = world.find("model[@name='freeflyer']/link[@name='body']")
     assert float(body.findtext("collision/geometry/cylinder/radius")) == 0.07
     assert float(body.findtext("inertial/mass")) == 9
-
-
-@pytest.mark.parametrize(("gui", "flags"), [(False, ["-r", "-s"]), (True, ["-r"])])
-def test_an_awkward_folder_name_reaches_gazebo_whole_through_a_shell(tmp_path, gui, flags):
-    folder = tmp_path / "Ann's runs (1) & $HOME"
-    launch = prepare("cartpole", folder, gui=gui)
-    words = subprocess.check_output(f"printf '%s\\n' {launch.gz_args}", shell=True, text=True)
-    assert words.splitlines() == [*flags, str(folder / "world.sdf")]
 
 
 def undefined_parts(element, schema, folder):
@@ -111,7 +103,7 @@ def undefined_parts(element, schema, folder):
 @pytest.mark.gazebo
 def test_sdformat_accepts_the_world_and_defines_every_element(system, tmp_path):
     assert shutil.which("ign"), "run: sudo apt-get install libsdformat-dev ignition-tools"
-    world = world_of(prepare(system, tmp_path))
+    world = world_of(prepare(read_stage(system), tmp_path))
     check = subprocess.run(["ign", "sdf", "-k", tmp_path / "world.sdf"], capture_output=True)
     assert (check.returncode, check.stdout) == (0, b"Valid.\n"), check.stderr
     assert b"Warning" not in check.stderr

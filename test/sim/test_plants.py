@@ -7,14 +7,14 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from coco_ros.sim.plant import CartPole, Flyer
-from coco_ros.sim.stage import Stage, open_plant
+from coco_ros.sim.stage import Stage
 
-SIMULATORS = ["mujoco", pytest.param("gazebo", marks=pytest.mark.gazebo)]
+SIMULATORS = ["mujoco", "dart", pytest.param("gazebo", marks=pytest.mark.gazebo)]
 
 
 @pytest.fixture(scope="module", params=SIMULATORS)
-def cart_pole(request):
-    with closing(open_plant(request.param, Stage(CartPole(), np.zeros(4)))) as plant:
+def cart_pole(request, open_engine):
+    with closing(open_engine(request.param, Stage(CartPole(), np.zeros(4)))) as plant:
         yield plant
 
 
@@ -47,6 +47,20 @@ def test_the_cart_pole_follows_the_nonlinear_equations(cart_pole, start):
     assert cart_pole.state == pytest.approx(exact.y[:, -1], abs=0.015)
 
 
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_wall_is_a_spring_of_100_newtons_a_metre(cart_pole, side):
+    # With the pole held upright, the wall alone balances the push on the cart.
+    cart_pole.reset([side * 0.5, 0, 0, 0])
+    for _ in range(3000):
+        _, angle, _, spin = cart_pole.state
+        cart_pole.advance([side * 4.0, -side * 4.0 - 200 * angle - 30 * spin], 0.001)
+    cart, angle, *rates = cart_pole.state
+    assert rates == pytest.approx([0, 0], abs=1e-3)
+    stiffness = 4.0 / (side * (cart - np.sin(angle)) - 0.5)
+    print(f"{stiffness:.1f} N/m")
+    assert stiffness == pytest.approx(100, rel=0.05)
+
+
 def test_the_rail_stops_the_cart(cart_pole):
     cart_pole.reset([0.8, 0.4, 1.0, 0.0])
     cart_pole.advance(2.0, 0.3)
@@ -63,9 +77,9 @@ def test_a_run_does_not_depend_on_the_runs_before_it(cart_pole):
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
-def test_the_flyer_obeys_newton_on_both_axes(simulator):
+def test_the_flyer_obeys_newton_on_both_axes(simulator, open_engine):
     start, force = np.array([3.0, -4.0, 0.1, -0.2]), np.array([2.0, 1.0])
-    with closing(open_plant(simulator, Stage(Flyer(mass=8.0), start))) as plant:
+    with closing(open_engine(simulator, Stage(Flyer(mass=8.0), start))) as plant:
         plant.advance(force, 1.5)
         plant.advance(force, 0.0)
         plant.advance(force, 0.5)

@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import re
-import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import yaml
 
 from coco_ros.runtime.storage.files import atomic_path
 from coco_ros.sim.gazebo.world import World, add_plugin
-from coco_ros.sim.stage import read_stage
+from coco_ros.sim.plant import TICK
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
     from coco_ros.sim.plant import Robot
+    from coco_ros.sim.stage import Stage
 
 #: The bridge's ROS topics are relative, so that they follow its namespace.
 JOINT_STATES_TOPIC = "gazebo/joint_states"
+_DART_PLATE_MASS = 0.04  # kg; it must exceed the wall's damping times the step
 
 
-class Launch(NamedTuple):
+class Files(NamedTuple):
     """What the two stock programs need."""
 
-    #: For ros_gz_sim's `gz_sim.launch.py`, which hands them to a shell.
-    gz_args: str
+    #: For `gz sim`.
+    world: Path
     #: For the `config_file` of ros_gz_bridge's `parameter_bridge`.
     bridge_config: Path
 
@@ -36,17 +37,11 @@ def force_topic(joint: str) -> str:
     return f"gazebo/{joint}/cmd_force"
 
 
-def prepare(
-    system: str,
-    folder: str | Path,
-    scene: str = "",
-    run: int = 1,
-    gui: bool = False,
-    **options: Any,
-) -> Launch:
-    """Write `world.sdf` and `bridge.yaml` into `folder`. The rest is as for `read_stage`."""
-    stage = read_stage(system, scene, run, **options)
+def prepare(stage: Stage, folder: str | Path) -> Files:
+    """Write `world.sdf` and `bridge.yaml` into `folder`. Raises a CocoError."""
     world, robot = World(stage.robot, stage.scene), stage.robot
+    for wall in world.world.iterfind("model/joint[@name='spring']/.."):
+        _suit_wall_to_dart(wall)
     # Naming any world plugin turns off the defaults, which are these three.
     for system_class in ("Physics", "UserCommands", "SceneBroadcaster"):
         _add_system(world.world, system_class)
@@ -61,7 +56,19 @@ def prepare(
     world.write(sdf)
     with atomic_path(bridge) as draft:
         draft.write_text(yaml.safe_dump(_bridges(robot), sort_keys=False))
-    return Launch(shlex.join(["-r", *([] if gui else ["-s"]), str(sdf)]), bridge)
+    return Files(sdf, bridge)
+
+
+def _suit_wall_to_dart(wall: Element) -> None:
+    """Scale the plate's spring k and damper d so that, in DART, they act as the model states.
+
+    DART gives a contact's impulse to the plate's mass m, but the spring's and damper's forces to
+    m + d·h + k·h² for a step h. Both therefore seem weaker by the ratio of those two masses.
+    """
+    mass, spring, damper = (next(wall.iter(tag)) for tag in ("mass", "spring_stiffness", "damping"))
+    k, d = float(spring.text or 0), float(damper.text or 0)
+    scale = _DART_PLATE_MASS / (_DART_PLATE_MASS - d * TICK - k * TICK**2)
+    mass.text, spring.text, damper.text = map(str, (_DART_PLATE_MASS, scale * k, scale * d))
 
 
 def _add_system(parent: Element, name: str, *settings: tuple[str, str]) -> None:

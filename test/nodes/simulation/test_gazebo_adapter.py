@@ -21,7 +21,7 @@ class Bridged:
         self.ros, self.stage = ros, read_stage(system)
         self.adapter = ros.start("gazebo_adapter", system=system)
         self.plant = MujocoPlant(self.stage.robot)
-        bridges = yaml.safe_load(prepare(system, folder).bridge_config.read_text())
+        bridges = yaml.safe_load(prepare(self.stage, folder).bridge_config.read_text())
         topics = {bridge["gz_topic_name"]: bridge["ros_topic_name"] for bridge in bridges}
         self.states = ros.publisher(JointState, topics[f"/model/{system}/joint_state"])
         inputs = [topics[f"/model/{system}/joint/{j}/cmd_force"] for j in self.stage.robot.joints]
