@@ -16,7 +16,9 @@ from coco_ros.nodes.common.base import CocoNode
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.nodes.common.qos import LATCHED
+from coco_ros.nodes.simulation.appearance import Appearance
 from coco_ros.sim.stage import OBSTACLE_HEIGHT, read_stage
+from coco_ros.sim.urdf import FLYER_LINK
 from coco_ros.systems.freeflyer.scene import Scene
 
 _LARGEST_FORCE = 1e6  # N; beyond it a physics engine gives up
@@ -45,6 +47,7 @@ class SimulatedRobot(CocoNode[_SettingsT]):
         self.stage = read_stage(self.settings.system, **chosen)
         #: Holds until the next command, as an effort controller's does; None before the first.
         self.force: NDArray[np.float64] | None = None
+        self._appearance = Appearance(self, self.stage)
         self._has_moved = False
         self._listeners: dict[Any, int] = {}
         if self.stage.scene is None:
@@ -60,12 +63,17 @@ class SimulatedRobot(CocoNode[_SettingsT]):
         """Called when `force` has been replaced."""
 
     def publish_state(self, state: NDArray[np.float64], stamp: Time) -> None:
-        """Send odometry or joint states, and the scene to whoever has just subscribed."""
+        """Send odometry or joint states, and then the transforms."""
         header, values = Header(stamp=stamp, frame_id=self.settings.frame), state.tolist()
-        if (scene := self.stage.scene) is None:
+        if self.stage.scene is None:
             joints = {"name": self.stage.robot.joints, "position": values[:2]}
             self._state.publish(JointState(header=header, velocity=values[2:], **joints))
-            return
+        else:
+            self._publish_flyer(self.stage.scene, values, header)
+        self._appearance.move(values, header)
+
+    def _publish_flyer(self, scene: Scene, values: list[float], header: Header) -> None:
+        """The odometry, after the scene for whoever has just subscribed."""
         if self._has_new_listener(self._obstacles):
             self._obstacles.publish(
                 ObstacleArray(header=header, obstacles=obstacle_messages(scene))
@@ -73,9 +81,9 @@ class SimulatedRobot(CocoNode[_SettingsT]):
         # A goal sent again in flight would replace one that the user has given since.
         if self.settings.send_goal and not self._has_moved and self._has_new_listener(self._goal):
             self._goal.publish(PoseStamped(header=header, pose=_pose(*scene.goal)))
-        self._has_moved |= bool(np.abs(state[:2] - scene.start).max() > 0.1)
+        self._has_moved |= bool(np.abs(scene.start - values[:2]).max() > 0.1)
         # The flyer never turns, so its body frame's axes are the world's.
-        odometry = Odometry(header=header, child_frame_id="base_link")
+        odometry = Odometry(header=header, child_frame_id=FLYER_LINK)
         odometry.pose.pose = _pose(*values[:2])
         odometry.twist.twist.linear = Vector3(x=values[2], y=values[3])
         self._state.publish(odometry)

@@ -10,10 +10,11 @@ from geometry_msgs.msg import PoseStamped, Vector3, Wrench, WrenchStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 
 from coco_ros.msg import ObstacleArray, PlanStatus
 from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.sim.gazebo.install import find_or_install
 from coco_ros.sim.stage import read_stage
 from coco_ros.systems.cartpole.runs import DEMO_START
@@ -69,6 +70,8 @@ def test_the_cart_pole_is_held_at_its_start_until_the_first_command(ros):
     ros.wait(lambda: len(joints) > 20)
     assert joints[-1].name == ["cart_joint", "pole_joint"]
     assert pole_state(joints[-1]) == pytest.approx(DEMO_START)
+    descriptions = ros.listen(String, "robot_description", LATCHED)
+    assert '<joint name="pole_joint"' in ros.wait(lambda: descriptions)[-1].data
     ros.publisher(Float64MultiArray, "commands").publish(Float64MultiArray(data=[0.0]))
     ros.wait(lambda: abs(joints[-1].position[0] - DEMO_START[0]) > 0.05)
 
