@@ -70,6 +70,9 @@ class Graph(ExitStack):
 
     def __enter__(self) -> "Graph":
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if os.environ.get("ROS_DISTRO") == "humble":  # It predates the setting above.
+            os.environ["ROS_LOCALHOST_ONLY"] = "1"
+        os.environ["GZ_IP"] = "127.0.0.1"
         for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
             os.environ.pop(name, None)
         self.processes: list[Process] = []

@@ -3,10 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+
+    _HAS_MESSAGE_INFO = True
+except ImportError:  # Humble, which also tells a callback nothing about the sender.
+    from rclpy.qos_event import SubscriptionEventCallbacks
+
+    _HAS_MESSAGE_INFO = False
 
 
 class Input:
@@ -53,7 +61,7 @@ class Input:
             self._subscriptions[reliability, durability] = self._node.create_subscription(
                 self._type,
                 self._topic,
-                self._receive,
+                self._receive if _HAS_MESSAGE_INFO else self._deliver,
                 QoSProfile(depth=self._depth, reliability=reliability, durability=durability),
                 event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
                 raw=True,
@@ -64,4 +72,7 @@ class Input:
         sent = (info["source_timestamp"], data)
         if sent != self._last_sent:
             self._last_sent = sent
-            self._callback(data if self._raw else deserialize_message(data, self._type))
+            self._deliver(data)
+
+    def _deliver(self, data: bytes) -> None:
+        self._callback(data if self._raw else deserialize_message(data, self._type))
