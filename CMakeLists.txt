@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(coco_ros)
 
 option(COCO_ROS_EDITABLE "Install the interfaces and link to the checkout for the rest" OFF)
+set(COCO_ROS_PYTHON "" CACHE STRING "The Python that runs the nodes; empty for ROS's own")
 
 find_package(ament_cmake REQUIRED)
 find_package(geometry_msgs REQUIRED)
@@ -17,6 +18,16 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES geometry_msgs std_msgs
 )
 
+if(NOT COCO_ROS_PYTHON)
+  set(node_python "${Python3_EXECUTABLE}")
+elseif(IS_ABSOLUTE "${COCO_ROS_PYTHON}" AND EXISTS "${COCO_ROS_PYTHON}"
+    AND NOT COCO_ROS_PYTHON MATCHES " ")
+  set(node_python "${COCO_ROS_PYTHON}")
+else()
+  message(FATAL_ERROR "COCO_ROS_PYTHON is '${COCO_ROS_PYTHON}'; give the absolute path, "
+    "without spaces, of a virtual environment's bin/python")
+endif()
+
 function(install_executable name module destination)
   configure_file(cmake/executable.in executables/${name} @ONLY
     FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE
@@ -29,6 +40,7 @@ install_executable(freeflyer_planner coco_ros.nodes.freeflyer.node lib/${PROJECT
 install_executable(gazebo_adapter coco_ros.nodes.simulation.gazebo_adapter lib/${PROJECT_NAME})
 install_executable(grasp_planner coco_ros.nodes.grasp.node lib/${PROJECT_NAME})
 install_executable(simulator coco_ros.nodes.simulation.simulator lib/${PROJECT_NAME})
+install_executable(plan_launch coco_ros.nodes.bringup.planning share/${PROJECT_NAME})
 
 set(package_dir ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
 if(COCO_ROS_EDITABLE)
@@ -47,6 +59,13 @@ else()
   install(DIRECTORY resource DESTINATION ${package_dir})
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
   install_executable(coco coco_ros.cli.main bin)
+endif()
+
+if(BUILD_TESTING)
+  # The installed package, from outside and on ROS's own Python. `make test` runs the whole suite.
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(launch test/nodes/bringup/test_launch.py
+    WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} TIMEOUT 1800)
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -4,7 +4,7 @@
   <name>coco_ros</name>
   <version>0.1.0</version>
   <description>Mixed-integer convex planning, fast enough for a robot's control loop</description>
-  <maintainer email="coco_ros@example.org">The coco_ros contributors</maintainer>
+  <maintainer email="maintainers@users.noreply.cocoros.example">coco_ros</maintainer>
   <license>MIT</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>
@@ -30,21 +30,16 @@
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- Clarabel has no rosdep key, and Ubuntu's Pydantic and Numba are too old: see docs/ros.md. -->
-  <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pil</exec_depend>
-  <exec_depend>python3-pydantic</exec_depend>
-  <exec_depend>python3-rich</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-typer</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
+  <!-- For the nodes' virtual environment, which holds the other Python packages: see docs/ros.md.
+       Clarabel has no rosdep key, and Ubuntu's Numba and Pydantic are too old. -->
+  <exec_depend>python3-venv</exec_depend>
 
+  <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
 

@@ -14,6 +14,12 @@ END
 fi
 source "$venv/bin/activate"
 
+# A system `ros2` runs on the system's Python, where our launch files would not find the checkout.
+if ros2=$(command -v ros2) && [ "$ros2" != "$venv/bin/ros2" ]; then
+  printf '#!/usr/bin/env bash\nexec %q %q "$@"\n' "$venv/bin/python" "$ros2" >"$venv/bin/ros2"
+  chmod +x "$venv/bin/ros2"
+fi
+
 # The ROS wheels name include folders of the machine that built them, which CMake refuses.
 for exports in "$venv"/share/*/cmake/export_*__rosidl_generator_pyExport.cmake; do
   [ ! -f "$exports" ] || sed -i -E 's|"[^"]*opt/python[^"]*"|""|' "$exports"

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from coco_ros.nodes.bringup import SIMULATORS
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.sim.stage import Stage, read_stage
 from coco_ros.systems.freeflyer.robot import Robot
@@ -14,7 +15,6 @@ PLANNERS = {
     "cartpole": "cartpole_controller",
     "grasp": "grasp_planner",
 }
-SIMULATORS = ("mujoco", "gazebo", "gazebo_classic", "none")
 
 
 class NodeSpec(NamedTuple):

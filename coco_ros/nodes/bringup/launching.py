@@ -1,27 +1,29 @@
-"""A bring-up as `launch` actions."""
+"""A bring-up as `launch` actions. It imports only ROS and Python's own library: see `planning`."""
 
+import atexit
+import json
+import os
+import shlex
 import shutil
+import socket
+import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_path
-from launch import LaunchContext, LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    RegisterEventHandler,
-    Shutdown,
+from ament_index_python.packages import (
+    PackageNotFoundError,
+    get_package_prefix,
+    get_package_share_path,
 )
-from launch.event_handlers import OnShutdown
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from coco_ros.nodes.bringup.description import SIMULATORS, NodeSpec, describe
-from coco_ros.runtime.errors import FileError, ParameterError
-from coco_ros.sim.gazebo.modern import prepare
+from coco_ros.nodes.bringup import SIMULATORS
+from coco_ros.nodes.bringup.remapping import read_remappings
+from coco_ros.runtime.errors import CocoError, FileError, UnavailableError
 
 _FLAG = ("true", "false", "True", "False")
 
@@ -32,6 +34,7 @@ def launch_description(system: str) -> LaunchDescription:
         ("model", "", "A shipped model's name or a model file; replaces params_file's", None),
         ("namespace", "", "The namespace of every node", None),
         ("params_file", "", f"The planner's parameters; empty for config/{system}.yaml", None),
+        ("remap", "", "Rules for every node, as in odom:=/ekf/odom,map:=/world/map", None),
         ("rviz", "false", "Open RViz", _FLAG),
         ("use_sim_time", "false", "Follow /clock; always true with a simulator", _FLAG),
     ]
@@ -49,9 +52,8 @@ def launch_description(system: str) -> LaunchDescription:
         ]
 
     def actions(context: LaunchContext) -> list[Any]:
-        return _actions(
-            system, {name: context.launch_configurations[name] for name, *_ in arguments}
-        )
+        given = {name: context.launch_configurations[name] for name, *_ in arguments}
+        return _actions(system, given, context)
 
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
@@ -60,86 +62,134 @@ def launch_description(system: str) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=actions)])
 
 
-def _actions(system: str, given: dict[str, str]) -> list[Any]:
-    config = get_package_share_path("coco_ros") / "config"
-    params_file = Path(given["params_file"] or config / f"{system}.yaml").expanduser()
+def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list[Any]:
+    """Raises a CocoError, and so starts nothing, if any part could not start."""
+    share = get_package_share_path("coco_ros")
+    params_file = Path(given["params_file"] or share / "config" / f"{system}.yaml").expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and fly with the defaults.
         raise FileError(f"params_file {params_file} is not a file; check the path")
     flags = {name for name, value in given.items() if value.lower() == "true"}
-    namespace, sim = given["namespace"] or None, given.get("sim", "none")
-    placing = _placing(given)
-    bring_up = describe(system, sim, given["model"], gui="gui" in flags, **placing)
-    if "use_sim_time" in flags:
-        bring_up.planner.parameters["use_sim_time"] = True
-
-    actions = [_node(bring_up.planner, namespace, params_file)]
-    if bring_up.robot is not None:
-        actions.append(_node(bring_up.robot, namespace))
-    if sim == "gazebo":
-        actions += _modern_gazebo(system, namespace, "gui" in flags, placing)
+    sim = given.get("sim", "none")
+    # The first rule that matches wins, so the user's come first.
+    remappings = read_remappings(given["remap"])
+    if sim != "none":
+        remappings.append(("/clock", "clock"))
     if "rviz" in flags:
-        layout = config / ("freeflyer.rviz" if system == "freeflyer" else "markers.rviz")
-        sim_time = bring_up.planner.parameters.get("use_sim_time", False)
+        _require("rviz2", "rviz2", "leave out rviz:=true")
+    if sim == "gazebo":
+        _require("ros_gz_bridge", "parameter_bridge", "choose sim:=mujoco")
+        if not shutil.which("gz"):
+            raise UnavailableError(
+                "sim:=gazebo needs `gz sim` (Harmonic or later), which is not on PATH; "
+                "install ros_gz_sim, or choose sim:=mujoco"
+            )
+    plan = _plan(share / "plan_launch", system, given)
+
+    # Without a prefix of ours, launch applies the user's --launch-prefix.
+    prefix = None if context.launch_configurations.get("launch-prefix") else _tether("TERM")
+    common = {"namespace": given["namespace"] or None, "remappings": remappings, "prefix": prefix}
+    actions = [_node(plan["planner"], common, params_file)]
+    if plan["robot"]:
+        actions.append(_node(plan["robot"], common))
+    if sim == "gazebo":
+        pushed = context.launch_configurations.get("ros_namespace", "")
+        environment = _partition(f"{pushed}/{given['namespace']}")
+        actions += _modern_gazebo(plan["gazebo"], "gui" in flags, environment, common)
+    if "rviz" in flags:
+        layout = share / "config" / ("markers.rviz" if system == "grasp" else f"{system}.rviz")
+        tree = [("/tf", "tf")] if sim != "none" else []
         actions.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
-                namespace=namespace,
+                exec_name="rviz2",
                 arguments=["-d", str(layout)],
-                parameters=[{"use_sim_time": sim_time}],
+                parameters=[{"use_sim_time": sim != "none" or "use_sim_time" in flags}],
+                **common | {"remappings": remappings + tree},
             )
         )
     return actions
 
 
-def _placing(given: dict[str, str]) -> dict[str, Any]:
+def _require(package: str, executable: str, alternative: str) -> None:
+    """launch_ros would find it missing only after it had started the nodes before it."""
     try:
-        points = {
-            name: [
-                float(part) for part in given.get(name, "").strip("[]").replace(",", " ").split()
-            ]
-            for name in ("start", "goal")
-        }
-        return {"scene": given.get("scene", ""), "run": int(given.get("run", 1)), **points}
-    except ValueError:
-        raise ParameterError("give run as a whole number, and start and goal as x,y") from None
+        found = shutil.which(Path(get_package_prefix(package), "lib", package, executable))
+    except PackageNotFoundError:
+        found = None
+    if not found:
+        name = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-{package.replace('_', '-')}"
+        raise UnavailableError(f"{package} is not installed; install {name}, or {alternative}")
 
 
-def _node(spec: NodeSpec, namespace: str | None, *files: Path) -> Node:
+def _plan(program: Path, system: str, given: dict[str, str]) -> dict[str, Any]:
+    folder = tempfile.mkdtemp(prefix="coco-launch-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    request = json.dumps({"system": system, "given": given, "folder": folder})
+    done = subprocess.run([program], input=request, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise CocoError(done.stderr.strip().rpartition("\n")[2] or f"{program} was stopped")
+    return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def _tether(signal: str) -> str | None:
+    """A prefix that ends a process with the launch, which on SIGTERM leaves its children alone."""
+    setpriv = shutil.which("setpriv")
+    return shlex.join([setpriv, "--pdeathsig", signal]) if setpriv else None
+
+
+def _node(spec: tuple[str, dict[str, Any]], common: dict[str, Any], *files: Path) -> Node:
+    name, parameters = spec
     # launch_ros would read a bare string as YAML, which garbles some paths.
     values = {
-        name: ParameterValue(value, value_type=str) if isinstance(value, str) else value
-        for name, value in spec.parameters.items()
+        key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for key, value in parameters.items()
     }
     return Node(
         package="coco_ros",
-        executable=spec.executable,
-        name=spec.executable,
-        namespace=namespace,
+        executable=name,
+        name=name,
+        exec_name=name,  # Otherwise its output would bear the prefix's name.
         parameters=[*files, *filter(None, [values])],
         output="screen",
-        on_exit=Shutdown(reason=f"{spec.executable} ended"),
+        on_exit=Shutdown(reason=f"{name} ended"),
+        **common,
     )
 
 
+def _partition(namespace: str) -> dict[str, str]:
+    """Gazebo's topics ignore ROS namespaces, so each gets a partition, unless the user set one."""
+    name = "/".join(filter(None, namespace.split("/")))
+    if not name or os.environ.get("GZ_PARTITION"):
+        return {}
+    return {"GZ_PARTITION": f"{socket.gethostname()}:{name}"}
+
+
 def _modern_gazebo(
-    system: str, namespace: str | None, gui: bool, placing: dict[str, Any]
+    files: list[str], gui: bool, environment: dict[str, str], common: dict[str, Any]
 ) -> list[Any]:
-    gz_sim = get_package_share_path("ros_gz_sim") / "launch" / "gz_sim.launch.py"
-    folder = tempfile.mkdtemp(prefix="coco-gazebo-")
-    files = prepare(system, folder, gui=gui, **placing)
+    # Signals reach only launch's own children. So there is no shell, as ros_gz_sim's launch file
+    # has, and the server and the window start apart, since `gz sim` would fork them.
+    world, bridge_config = files
+    parts = {"gazebo": ["-s", "-r", world]} | ({"gazebo_gui": ["-g"]} if gui else {})
     return [
-        RegisterEventHandler(
-            OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-        ),
-        IncludeLaunchDescription(
-            PythonLaunchDescriptionSource(str(gz_sim)),
-            launch_arguments={"gz_args": files.gz_args, "on_exit_shutdown": "true"}.items(),
+        *(
+            ExecuteProcess(
+                cmd=["gz", "sim", *options],
+                name=name,
+                prefix=_tether("KILL"),
+                additional_env=environment,
+                output="screen",
+                on_exit=Shutdown(reason=f"{name} ended"),
+            )
+            for name, options in parts.items()
         ),
         Node(
             package="ros_gz_bridge",
             executable="parameter_bridge",
-            namespace=namespace,
-            parameters=[{"config_file": ParameterValue(str(files.bridge_config), value_type=str)}],
+            exec_name="parameter_bridge",
+            parameters=[{"config_file": ParameterValue(bridge_config, value_type=str)}],
+            additional_env=environment,
+            **common,
         ),
     ]

@@ -139,6 +139,8 @@ class ControlNode(CocoNode[SettingsT]):
                 return f"{self._topic} is stamped in simulation time; set use_sim_time to true"
         elif stamp - clock > _EPOCH_GAP:
             return f"use_sim_time is true but {self._topic} is stamped in wall time; set it false"
-        elif clock == 0 and not self.count_publishers("/clock"):
-            return "use_sim_time is true but nothing publishes /clock; bridge it from the simulator"
+        elif clock == 0 and not self.count_publishers(topic := self.resolve_topic_name("/clock")):
+            return (
+                f"use_sim_time is true but nothing publishes {topic}; bridge it from the simulator"
+            )
         return ""

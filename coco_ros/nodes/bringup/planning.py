@@ -1,0 +1,46 @@
+"""The `plan_launch` program: a launch file's arguments in, the nodes to start out, both as JSON.
+
+`ros2 launch` runs on the system's Python, which lacks what it takes to read a scene. This runs on
+the nodes' Python instead.
+"""
+
+import json
+import sys
+from typing import Any
+
+from coco_ros.nodes.bringup.description import describe
+from coco_ros.runtime.errors import CocoError, ParameterError
+from coco_ros.sim.gazebo.modern import prepare
+
+
+def plan(system: str, given: dict[str, str], folder: str) -> dict[str, Any]:
+    """The nodes, and for modern Gazebo the files that it wrote into `folder`."""
+    sim, gui = given.get("sim", "none"), given.get("gui", "").lower() == "true"
+    bring_up = describe(system, sim, given["model"], gui=gui, **_placing(given))
+    if given["use_sim_time"].lower() == "true":
+        bring_up.planner.parameters["use_sim_time"] = True
+    answer: dict[str, Any] = {"planner": bring_up.planner, "robot": bring_up.robot}
+    if sim == "gazebo" and bring_up.stage is not None:
+        answer["gazebo"] = [str(path) for path in prepare(bring_up.stage, folder)]
+    return answer
+
+
+def _placing(given: dict[str, str]) -> dict[str, Any]:
+    try:
+        points = {
+            name: [
+                float(part) for part in given.get(name, "").strip("[]").replace(",", " ").split()
+            ]
+            for name in ("start", "goal")
+        }
+        return {"scene": given.get("scene", ""), "run": int(given.get("run", 1)), **points}
+    except ValueError:
+        raise ParameterError("give run as a whole number, and start and goal as x,y") from None
+
+
+def main() -> None:
+    """Read `plan`'s arguments from standard input. Bad input is one line and exit 1."""
+    try:
+        print(json.dumps(plan(**json.load(sys.stdin))))
+    except CocoError as error:
+        sys.exit(str(error))

@@ -1,0 +1,55 @@
+"""What a launch file starts, as data."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from coco_ros import CocoError
+from coco_ros.nodes.bringup.description import describe
+from coco_ros.nodes.bringup.planning import plan
+from coco_ros.nodes.bringup.remapping import read_remappings
+
+GIVEN = {"model": "", "use_sim_time": "false"}
+
+
+def test_the_planner_takes_its_workspace_and_limits_from_the_scene(scene):
+    planner, robot, _ = describe("freeflyer", "mujoco", scene=scene)
+    assert planner.parameters == {"use_sim_time": True, "radius": 0.1, "workspace": [0, 4, 0, 3]}
+    assert (robot.executable, robot.parameters["scene"]) == ("simulator", scene)
+
+
+@pytest.mark.parametrize("system", ["freeflyer", "cartpole"])
+def test_the_planner_is_the_same_in_every_simulator(system):
+    bring_ups = [describe(system, sim) for sim in ("mujoco", "gazebo_classic", "gazebo")]
+    assert bring_ups[0].planner == bring_ups[1].planner == bring_ups[2].planner
+    assert [each.robot.executable for each in bring_ups][1:] == ["simulator", "gazebo_adapter"]
+
+
+def test_a_real_robot_gets_the_planner_alone_and_no_scene(scene):
+    assert describe("freeflyer", "none") == (("freeflyer_planner", {}), None, None)
+    with pytest.raises(CocoError, match="needs a simulator"):
+        describe("freeflyer", "none", scene=scene)
+    with pytest.raises(CocoError, match="choose from mujoco"):
+        describe("freeflyer", "bullet")
+
+
+def test_the_plan_is_json_and_names_modern_gazebos_files(scene, tmp_path):
+    given = GIVEN | {"sim": "gazebo", "scene": scene, "goal": "[3, 1]"}
+    answer = json.loads(json.dumps(plan("freeflyer", given, str(tmp_path))))
+    assert answer["robot"][1]["goal"] == [3, 1]
+    assert [Path(file).is_file() for file in answer["gazebo"]] == [True, True]
+    with pytest.raises(CocoError, match="as x,y"):
+        plan("freeflyer", given | {"goal": "north"}, str(tmp_path))
+
+
+def test_remappings_are_parted_by_commas_or_spaces():
+    pairs = read_remappings("odom:=/ekf/odom, map:=world /tf:=tf")
+    assert pairs == [("odom", "/ekf/odom"), ("map", "world"), ("/tf", "tf")]
+    assert read_remappings("") == []
+
+
+@pytest.mark.parametrize("text", ["odom", "odom=/a", "odom:=", ":=a", "a:=b:=c", "a:=$(b)"])
+def test_a_malformed_remapping_is_refused_with_an_example(text):
+    with pytest.raises(CocoError, match="as in remap:=odom:=/ekf/odom"):
+        read_remappings(text)
