@@ -17,6 +17,7 @@ from coco_ros.nodes.bringup.description import BringUp
 from coco_ros.nodes.bringup.graph import Graph
 from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.frames import Array, vector
+from coco_ros.sim.freeflyer import GOAL_DISTANCE, REST_SPEED
 from coco_ros.srv import PlanGrasp
 
 #: Takes the share of the job that is done, and a few words about it.
@@ -101,7 +102,7 @@ def fly(
             return Outcome(False, simulator[-1].message)
         if statuses and statuses[-1].state.startswith("goal_"):
             return Outcome(False, statuses[-1].message)
-        if left < 0.05 and math.hypot(*state[2:]) < 0.02:
+        if left < GOAL_DISTANCE and math.hypot(*state[2:]) < REST_SPEED:
             return Outcome(True, f"reached the goal in {time:.1f} s without a collision")
         return Outcome(False, f"still {left:.2f} m from the goal") if time > allowed else None
 
