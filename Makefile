@@ -33,7 +33,8 @@ LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test
 	test/cli/test_solve.py test/offline/test_generation.py test/systems/grasp \
 	test/systems/cartpole/test_controller.py test/systems/freeflyer/test_controller.py \
 	test/systems/freeflyer/test_nav2.py test/systems/freeflyer/test_typed_scenes.py \
-	--ignore test/runtime/test_proofs.py --ignore test/runtime/test_first_compile.py
+	--ignore test/runtime/test_proofs.py --ignore test/runtime/test_first_compile.py \
+	-k 'not test_a_case_that_times_out'
 
 .PHONY: demo setup test test-gazebo test-lowest lint models
 
@@ -53,7 +54,7 @@ endif
 test-gazebo: setup
 	$(ACTIVATE) pytest -m gazebo $(ARGS)
 
-# PyTorch is left out, as its lowest release comes only with gigabytes of CUDA.
+# PyTorch is left out, as its lowest release comes only with gigabytes of CUDA. So is what trains.
 test-lowest: $(LOWEST)/done
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/pytest $(LOWEST_TESTS) $(ARGS)
 

@@ -16,9 +16,10 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from coco_ros.msg import ObstacleArray
 from coco_ros.nodes.bringup.description import describe
-from coco_ros.nodes.bringup.graph import LATCHED, Graph
+from coco_ros.nodes.bringup.graph import Graph
 from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import xyz
+from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.nodes.simulation.simulated_robot import obstacle_messages
 from coco_ros.systems.freeflyer.scene import Scene
 

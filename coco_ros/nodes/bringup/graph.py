@@ -21,7 +21,6 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from coco_ros.nodes import EXECUTABLES
-from coco_ros.nodes.common.qos import LATCHED as LATCHED
 from coco_ros.runtime.errors import CocoError, UnavailableError
 
 _T = TypeVar("_T")
