@@ -1,12 +1,16 @@
 """Every Python sample in the manual runs. A page's samples share their names, in order."""
 
+import json
 import re
 import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import coco_ros
+from coco_ros.cli.main import app
+from coco_ros.runtime.storage.files import read_document
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,3 +42,17 @@ def test_the_samples_run(page, tmp_path, monkeypatch):
             coco_ros.train(f"out/data/{name}", f"out/{name}.coco", steps=100)
     for name in saved:
         sys.modules.pop(name, None)
+
+
+def test_the_first_flight_reaches_its_goal(tmp_path):
+    page = (ROOT / "docs" / "first-flight.md").read_text()
+    (tmp_path / "room.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
+    assert read_document(tmp_path / "room.yaml") == read_document(ROOT / "examples" / "room.yaml")
+    commands = re.findall(r"^coco (simulate .*)", page, re.MULTILINE)
+    assert len(commands) == 2
+    for command in commands:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(tmp_path)
+            result = CliRunner().invoke(app, [*command.split(), "--log", "log.jsonl"])
+        assert result.exit_code == 0
+        assert json.loads((tmp_path / "log.jsonl").read_text())["outcome"] == "reached"
