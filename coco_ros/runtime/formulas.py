@@ -3,8 +3,6 @@
 Rows are affine in the parameters and in these values, which follow them in one vector.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable

@@ -3,8 +3,6 @@
 The cached copy needs neither root nor a chroot: its programs run under its own loader.
 """
 
-from __future__ import annotations
-
 import fcntl
 import hashlib
 import os

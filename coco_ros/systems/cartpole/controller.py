@@ -1,7 +1,5 @@
 """From the cart-pole's state and time to a force: LQR where that will do, contact MPC elsewhere."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Pictures and animations of the cart-pole."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Closed-loop runs of the cart-pole: where they start, and when they have succeeded."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated, Any
 

@@ -4,8 +4,6 @@ A cover always contains its shape. It uses several boxes where one would stick o
 close a passage.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

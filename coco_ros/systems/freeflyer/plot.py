@@ -1,7 +1,5 @@
 """A picture or an animation of a flight."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

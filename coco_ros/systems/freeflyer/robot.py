@@ -1,7 +1,5 @@
 """A free-flyer's limits, and the units of time and length that map it onto the one model."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property

@@ -1,7 +1,5 @@
 """A scene to fly, read from our own files, dynobench problems or Nav2 maps."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A picture of a grasp: the object, the contacts, and their forces for the main tasks."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -4,8 +4,6 @@ It is stated in units where the speed limit and the planned acceleration are bot
 at the origin, so one model serves every robot in every place.
 """
 
-from __future__ import annotations
-
 import cvxpy as cp
 import numpy as np
 

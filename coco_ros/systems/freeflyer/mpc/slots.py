@@ -4,8 +4,6 @@ A plan is confined to a window. Every zone that reaches into the window ends up 
 outside the window as that shrinks. All lengths are in the model's units, with the robot at 0.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 

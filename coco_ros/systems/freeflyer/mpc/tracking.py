@@ -1,7 +1,5 @@
 """The forces that follow a plan, or stop the robot without one."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -3,8 +3,6 @@
 There is no grid, so a passage of any width is found in a scene of any size.
 """
 
-from __future__ import annotations
-
 from collections.abc import Generator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Keep a route to the goal up to date as the robot moves and the obstacles change."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from functools import cache

@@ -1,7 +1,5 @@
 """Where on a route the robot is, and where on it the robot should be at each knot of a plan."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ Corners are the ends of doors. What a corner sees is found by shining a fan of r
 doors, so the work follows the surroundings and not the size of the map.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Generator
 from typing import NamedTuple

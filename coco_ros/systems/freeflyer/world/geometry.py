@@ -4,8 +4,6 @@ A `solid` is an obstacle as given; a `zone` is a solid grown by the distance tha
 centre must keep. Zones are open sets: touching one is allowed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numba import njit
 

@@ -1,7 +1,5 @@
 """A map's image as the 8-bit greys that Nav2 gets from GraphicsMagick."""
 
-from __future__ import annotations
-
 import io
 import os
 import warnings

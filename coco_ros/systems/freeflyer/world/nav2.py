@@ -1,7 +1,5 @@
 """Read a Nav2 map. A cell is free where Nav2's map server would publish 0, and nowhere else."""
 
-from __future__ import annotations
-
 import math
 import re
 import warnings

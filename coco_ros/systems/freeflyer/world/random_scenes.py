@@ -1,7 +1,5 @@
 """Cluttered scenes for training and benchmarks. The goal is free, but may be walled off."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The keys of our own scene format, which may also stand in another project's file."""
 
-from __future__ import annotations
-
 from typing import Any, Literal
 
 import numpy as np
