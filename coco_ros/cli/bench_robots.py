@@ -69,15 +69,15 @@ def node(
 ) -> None:
     """Time the real freeflyer_planner from state published to trajectory received, at 50 Hz."""
     with ros_graph() as graph:
-        from coco_ros.bench.latency import measure
+        from coco_ros.bench.latency import Interval, measure
         from coco_ros.bench.tables import SPREAD, spread, table
 
         parts = {}
         for number, part in enumerate(measure(graph, seconds / _INTERVALS, _INTERVALS, bursts), 1):
-            parts[until := f"{seconds * number / _INTERVALS:g}"] = tuple(part)
+            parts[until := f"{seconds * number / _INTERVALS:g}"] = part
             typer.echo(f"{until} of {seconds:g} s", err=True)
     states, delays, memory = zip(*parts.values(), strict=True)
-    parts["all"] = sum(states), [delay for part in delays for delay in part], max(memory)
+    parts["all"] = Interval(sum(states), [delay for part in delays for delay in part], max(memory))
     rows = [
         [name, str(count), str(len(times)), *spread(times), f"{size / 1e6:.1f} MB"]
         for name, (count, times, size) in parts.items()
