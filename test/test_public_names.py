@@ -1,7 +1,10 @@
 """Every name that a release has documented is still where it was."""
 
 import pkgutil
-from importlib import import_module, metadata
+import runpy
+import sys
+from importlib import import_module
+from pathlib import Path
 
 import pytest
 
@@ -40,5 +43,5 @@ def test_a_released_name_imports(module):
 
 @pytest.mark.parametrize("name", RELEASED_NODES.split())
 def test_a_released_executable_is_installed(name):
-    (script,) = metadata.distribution("coco_ros").entry_points.select(name=name)
-    assert script.load() is import_module(EXECUTABLES[name]).main
+    script = runpy.run_path(str(Path(sys.executable).with_name(name)))
+    assert script["main"] is import_module(EXECUTABLES[name]).main

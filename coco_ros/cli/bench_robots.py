@@ -26,7 +26,7 @@ def cartpole_steps(
     """Time whole control steps of the cart-pole, by where the command came from."""
     import numpy as np
 
-    from coco_ros.bench.steps import compare_with_lqr, time_steps
+    from coco_ros.bench.robots.steps import compare_with_lqr, time_steps
     from coco_ros.systems.cartpole.controller import CartpoleController
     from coco_ros.systems.cartpole.runs import Run, random_start, read_runs
 
@@ -52,7 +52,7 @@ def freeflyer_replans(
     """Time the free-flyer's replans, and compare its plans with and without the classifier."""
     import numpy as np
 
-    from coco_ros.bench.replans import report_replans
+    from coco_ros.bench.robots.replans import report_replans
     from coco_ros.systems.freeflyer.scene import read_scenes
     from coco_ros.systems.freeflyer.world.random_scenes import random_scene
 
@@ -69,7 +69,7 @@ def node(
 ) -> None:
     """Time the real freeflyer_planner from state published to trajectory received, at 50 Hz."""
     with ros_graph() as graph:
-        from coco_ros.bench.latency import Interval, measure
+        from coco_ros.bench.robots.latency import Interval, measure
         from coco_ros.bench.tables import SPREAD, spread, table
 
         parts = {}

@@ -2,7 +2,7 @@ import numpy as np
 import typer
 from typer.testing import CliRunner
 
-from coco_ros.bench.replans import crowded, judge
+from coco_ros.bench.robots.replans import crowded, judge
 from coco_ros.cli.bench_robots import freeflyer_replans
 from coco_ros.systems.freeflyer.mpc.sampler import sample_flight
 from coco_ros.systems.freeflyer.scene import read_scenes

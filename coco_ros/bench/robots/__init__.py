@@ -1,0 +1,1 @@
+"""Time the controllers and the node."""
