@@ -23,6 +23,11 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _IN_CHILD = "COCO_ROS_COMPILING"
 _REPORT_SECONDS = 10
+# The child's input closes when this process ends, however it ends.
+_END_WITH_PARENT = (
+    "import os, threading; "
+    "threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()"
+)
 
 
 class _NotCachedError(Exception):
@@ -43,12 +48,12 @@ class _RefuseToCompile(event.Listener):
 
 def _call_in_child(module: str, name: str, what: str) -> None:
     """If the child fails, the caller compiles for itself and meets the same error."""
-    command = [sys.executable, "-c", f"from {module} import {name}; {name}()"]
+    command = [sys.executable, "-c", f"{_END_WITH_PARENT}; from {module} import {name}; {name}()"]
     environment = os.environ | {_IN_CHILD: "1", "PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     quiet, began = subprocess.DEVNULL, time.monotonic()
     print(f"coco_ros: compiling {what}, once for this machine", file=sys.stderr, flush=True)
     with subprocess.Popen(
-        command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet
+        command, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
     ) as child:
         try:
             while child.returncode is None:

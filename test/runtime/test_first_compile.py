@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -21,14 +22,25 @@ def start(script, cache):
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
 
 
-def test_ctrl_c_ends_the_first_compile_and_its_child(tmp_path):
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_signal_ends_the_first_compile_and_its_child(tmp_path, number):
     with start("import coco_ros; coco_ros.load('cartpole-paper')", tmp_path) as process:
         assert "compiling the solver" in process.stderr.readline()
         while not (children := psutil.Process(process.pid).children()):
             assert process.poll() is None
-        process.send_signal(signal.SIGINT)
-        assert "KeyboardInterrupt" in process.stderr.read()
-    assert process.returncode != 0 and not any(child.is_running() for child in children)
+        process.send_signal(number)
+        process.communicate()
+    assert process.returncode == -number
+    # A child that went on would end too, but only once it had filled the cache.
+    while not all(map(has_ended, children)):
+        time.sleep(0.05)
     assert not list(tmp_path.rglob("*.nbc"))
 
 
