@@ -57,6 +57,8 @@ else()
   # ament_python_install_package would clash with the package that rosidl generates.
   install(DIRECTORY coco_ros/ DESTINATION ${package_dir} PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY resource DESTINATION ${package_dir})
+  install(DIRECTORY examples/gallery DESTINATION ${package_dir}/resource
+    PATTERN __pycache__ EXCLUDE)
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
   install_executable(coco coco_ros.cli.main bin)
 endif()

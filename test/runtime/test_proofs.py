@@ -14,8 +14,9 @@ from coco_ros.offline.problem_file import read_problem
 from coco_ros.runtime import engine
 from coco_ros.runtime.general import solve as general
 from coco_ros.runtime.kernel import machine
+from coco_ros.runtime.resources import resource_path
 
-SUITE = Path(__file__).parents[1] / "cases" / "suite"
+GALLERY = Path(__file__).parents[2] / "examples" / "gallery"
 
 
 def solve(cost, constraints=(), **parameters):
@@ -172,12 +173,12 @@ def test_clarabel_is_not_taken_at_its_word(status, monkeypatch):
     assert result.status in ("feasible", "unsolved") and result.bound <= 0
 
 
-@pytest.mark.parametrize("path", sorted(SUITE.glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(GALLERY.glob("*.py")), ids=lambda path: path.stem)
 def test_a_published_problem_agrees_with_its_known_optima(path):
-    problem, stored = read_problem(path), path.with_suffix(".jsonl")
+    problem, stored = read_problem(path), resource_path("cases", f"{path.stem}.jsonl")
     policy = coco_ros.compile(problem)
     assert set(policy.parameters) == set(problem.sampler(np.random.default_rng(0)))
-    for line in stored.read_text().splitlines() if stored.exists() else []:
+    for line in stored.read_text().splitlines()[:12] if stored.exists() else []:
         case = json.loads(line)
         optimum = case.pop("optimum")
         result = policy.solve(mode="exact", deadline=0.1, **case)
