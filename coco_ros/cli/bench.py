@@ -11,6 +11,7 @@ import typer
 
 import coco_ros
 from coco_ros.cli.bench_robots import cartpole_steps, freeflyer_replans, node
+from coco_ros.cli.bench_suite import suite
 from coco_ros.cli.solve import features_in
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.resources import resource_path
@@ -36,6 +37,7 @@ app = typer.Typer()
 app.command()(cartpole_steps)
 app.command()(freeflyer_replans)
 app.command()(node)
+app.command()(suite)
 
 
 @app.callback(invoke_without_command=True)
