@@ -73,7 +73,7 @@ def standard_form(problem: cp.Problem, cases: Sequence[Mapping[str, Any]]) -> Fo
 def _problem_data(problem: cp.Problem, case: Mapping[str, Any]) -> dict[str, Any]:
     """Minimise x'Px/2 + q'x + offset, with Ax = b, Fx <= G and lower <= x <= upper."""
     for parameter in problem.parameters():
-        parameter.value = case[parameter.name()]
+        parameter.value = np.asarray(case[parameter.name()])  # CVXPY transposes nested lists
     given, _, inverse = problem.get_problem_data(cp.GUROBI)
     data = dict(given, offset=float(inverse[-1]["offset"]))
     if "q" not in data:  # CVXPY states a linear problem in cone form

@@ -75,5 +75,8 @@ def _draw_growth(axes: Any, rows: Sequence[Row], key: str, scale: float, label: 
     axes.set(xlabel="steps", ylabel=label)
     axes.set_xticks(steps, list(map(str, steps)))
     axes.set_xticks([], minor=True)
+    axes.set_ylim(axes.dataLim.ymin / 3, axes.dataLim.ymax * 4)  # at least a decade
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelleft=False)
     axes.grid(alpha=0.3)
     axes.legend(title=f"{steps[-1]} over {steps[0]} steps", fontsize=8, title_fontsize=8)

@@ -19,8 +19,10 @@ _PR_SET_THP_DISABLE = 41
 
 
 def _resident_bytes() -> int:
+    """Without the libraries' code, which would add the same to every size and flatter a ratio."""
     gc.collect()
-    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    resident, from_files = map(int, Path("/proc/self/statm").read_text().split()[1:3])
+    return (resident - from_files) * os.sysconf("SC_PAGE_SIZE")
 
 
 def _solve(model: str, case: dict[str, Any], guess: Any) -> Policy:
