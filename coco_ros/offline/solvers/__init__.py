@@ -16,6 +16,7 @@ _ADAPTERS = {
     "scip": ("ScipSolver", "training"),
     "gurobi": ("GurobiSolver", "gurobi"),
     "mosek": ("MosekSolver", "mosek"),
+    "highs": ("HighsSolver", "training"),
 }
 SOLVERS = tuple(_ADAPTERS)
 

@@ -2,9 +2,11 @@
 
 import itertools
 import math
+import signal
 import subprocess
 import sys
 from functools import cache
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +15,7 @@ import scipy.sparse as sp
 
 from coco_ros.bench.cases import read_cases
 from coco_ros.modeling.problem import Choice, Problem
+from coco_ros.offline.problem_file import read_problem
 from coco_ros.offline.solvers import SOLVERS, make_solver
 from coco_ros.offline.solvers.formulation import Formulation
 from coco_ros.runtime.errors import ParameterError, UnavailableError
@@ -20,7 +23,8 @@ from coco_ros.runtime.model import Model
 from coco_ros.runtime.resources import resource_path
 from coco_ros.systems.registry import build_problem
 
-CONIC = [name for name in SOLVERS if name != "daqp"]
+QUADRATIC = [name for name in SOLVERS if name != "highs"]
+CONIC = [name for name in QUADRATIC if name != "daqp"]
 
 
 def solver_for(name, model, **setup):
@@ -46,6 +50,13 @@ def switched_plant():
     always = [cp.abs(x) <= 3, gain * x[0] + x[1] <= 0.5 + 2 * on, x[0] >= 2 * target[1]]
     choices = [[[x[0] <= -1], [x[0] >= 1, x[1] == 0.5 * x[0]]], [[x[1] <= -0.5], [x[1] >= 0.4]]]
     return cp.Minimize(cost), always, choices, on
+
+
+def linear_plant():
+    """The same with a linear cost, and maximised."""
+    _, always, choices, on = switched_plant()
+    (x,), (gain,), (target,) = always[0].variables(), *(row.parameters() for row in always[1:])
+    return cp.Maximize(2 - cp.norm1(x - target) - gain * x[1] - 0.3 * on), always, choices, on
 
 
 def discs():
@@ -92,7 +103,11 @@ def assert_solves(solver, cases):
 
 @pytest.mark.parametrize(
     ("name", "statement"),
-    [*((name, switched_plant) for name in SOLVERS), *((name, discs) for name in CONIC)],
+    [
+        *((name, linear_plant) for name in SOLVERS if name != "daqp"),
+        *((name, switched_plant) for name in QUADRATIC),
+        *((name, discs) for name in CONIC),
+    ],
 )
 def test_a_reused_solver_agrees_with_enumeration(name, statement):
     model, cases = enumerated(statement)
@@ -107,7 +122,7 @@ def test_fixed_big_m_values_grow_to_stay_valid(name, setup):
 
 @pytest.mark.parametrize(
     ("name", "problem"),
-    [*((name, "cartpole-paper") for name in SOLVERS), *((n, "freeflyer-paper") for n in CONIC)],
+    [*((name, "cartpole-paper") for name in QUADRATIC), *((n, "freeflyer-paper") for n in CONIC)],
 )
 def test_known_optima_and_infeasible_cases_are_found(name, problem):
     model, (parameters, optima) = shipped(problem)
@@ -121,7 +136,7 @@ def test_scip_also_solves_with_its_default_settings():
     assert_solves(solver_for("scip", model, lean=False), cases)
 
 
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("name", QUADRATIC)
 def test_running_out_of_time_proves_nothing(name):
     model, (parameters, optima) = shipped("cartpole-paper")
     solution = solver_for(name, model).solve(parameters[np.isfinite(optima)][0], 0.0)
@@ -131,7 +146,7 @@ def test_running_out_of_time_proves_nothing(name):
 @pytest.mark.parametrize("name", SOLVERS)
 @pytest.mark.parametrize("gain", [-1.0, math.nan])
 def test_bad_parameters_are_refused(name, gain):
-    model, cases = enumerated(switched_plant)
+    model, cases = enumerated(linear_plant)
     theta = cases[0][0].copy()
     model.program.split(theta)["gain"][...] = gain
     with pytest.raises(ParameterError, match="gain"):
@@ -144,8 +159,49 @@ def test_the_big_m_model_has_no_helper_variables(problem, size):
 
 
 def test_an_unknown_solver_lists_the_known_ones():
-    with pytest.raises(ParameterError, match="search, daqp, scip, gurobi, mosek"):
+    with pytest.raises(ParameterError, match="search, daqp, scip, gurobi, mosek, highs"):
         make_solver("cplex", enumerated(discs)[0])
+
+
+@pytest.mark.parametrize(("statement", "lack"), [(discs, "cones"), (switched_plant, "quadratic")])
+def test_highs_refuses_what_is_not_linear(statement, lack):
+    with pytest.raises(UnavailableError, match=rf"HiGHS has no .*{lack}.*search or scip"):
+        make_solver("highs", enumerated(statement)[0])
+
+
+@pytest.mark.parametrize("name", [name for name in SOLVERS if name != "daqp"])
+def test_integers_are_whole(name):
+    few, many = cp.Variable(integer=True, bounds=[0, 3]), cp.Variable(integer=True)
+    wanted = cp.Parameter(2, name="wanted")
+    program = Problem(cp.Minimize(cp.norm1(cp.hstack([few, many]) - wanted)), []).compile()
+    assert_solves(solver_for(name, Model(program)), [(np.array([1.8, -300.3]), 0.5)])
+
+
+@cache
+def market_split():
+    hard = read_problem(Path(__file__).parents[2] / "cases" / "market_split.py")
+    return Model(hard.compile()), hard.sampler(np.random.default_rng(0))["halves"]
+
+
+@pytest.mark.parametrize("seconds", [0.0, 0.05])
+def test_highs_stops_at_its_time_limit(seconds):
+    model, theta = market_split()
+    assert make_solver("highs", model).solve(theta, seconds).status in ("unsolved", "feasible")
+
+
+def test_ctrl_c_stops_highs_and_leaves_it_usable():
+    model, theta = market_split()
+    solver = make_solver("highs", model)
+    # The timer's signal stands in for Ctrl-C, which a background job ignores.
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.3)
+            solver.solve(theta)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+    assert solver.solve(0 * theta).cost == pytest.approx(0, abs=1e-6)
 
 
 def test_daqp_refuses_cones():
@@ -155,7 +211,12 @@ def test_daqp_refuses_cones():
 
 @pytest.mark.parametrize(
     ("name", "package", "extra"),
-    [("gurobi", "gurobipy", "gurobi"), ("mosek", "mosek", "mosek"), ("scip", "pyscipopt", "train")],
+    [
+        ("gurobi", "gurobipy", "gurobi"),
+        ("mosek", "mosek", "mosek"),
+        ("scip", "pyscipopt", "train"),
+        ("highs", "highspy", "train"),
+    ],
 )
 def test_a_missing_package_names_the_extra_and_a_free_solver(monkeypatch, name, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
