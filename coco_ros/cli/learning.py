@@ -35,19 +35,22 @@ def generate(
     problem: Annotated[str, typer.Argument(help="A Python file, or a shipped problem's name.")],
     out: Annotated[Path | None, _option("The data set's folder (out/data/NAME).")] = None,
     config: Config = None,
-    cases: Annotated[int | None, _option("Sampled cases to hold in all (20,000).")] = None,
+    cases: Annotated[int | None, _option("Sampled cases to hold in all (up to 20,000).")] = None,
+    minutes: Annotated[
+        float | None, _option("The time budget (4, unless you say which cases to label).")
+    ] = None,
     seed: Annotated[int | None, _option("Decides every case (0).")] = None,
     until_unseen: Annotated[
         float | None, _option("Stop once the chance of an unseen strategy is this small.")
     ] = None,
     add: Annotated[list[Path] | None, _option("Label recorded cases from JSON Lines.")] = None,
     solver: Annotated[
-        str | None, _option("search (the default), daqp, scip, gurobi or mosek.")
+        str | None, _option("auto (the default), search, highs, scip, daqp, gurobi or mosek.")
     ] = None,
-    time_limit: Annotated[float | None, _option("Seconds for one case (10).")] = None,
+    time_limit: Annotated[float | None, _option("Seconds to prove one case (10).")] = None,
     workers: Annotated[int | None, _option("Processes (one for each core).")] = None,
     scheduler: Annotated[str | None, _option("The address of a Dask scheduler.")] = None,
-    shard_size: Annotated[int | None, _option("Cases in one file (10 to 250).")] = None,
+    shard_size: Annotated[int | None, _option("Cases in one file (up to 250).")] = None,
     object_file: Annotated[Path | None, _grasp("Points and normals.", "--object")] = None,
     friction: Annotated[float | None, _grasp("The friction coefficient.")] = None,
     fingers: Annotated[int | None, _grasp("How many contacts to choose.")] = None,
@@ -63,6 +66,7 @@ def generate(
             add=add or (),
             config=config,
             cases=cases,
+            minutes=minutes,
             seed=seed,
             until_unseen=until_unseen,
             solver=solver,
@@ -74,11 +78,18 @@ def generate(
     except KeyboardInterrupt:
         typer.echo("coco: interrupted; run the same command to resume", err=True)
         raise typer.Exit(130) from None
-    print_rows({"data set": str(folder), **rows_of_data(summary)})
-    if summary["timed_out"] > summary["optimal"]:
+    rows = {"data set": str(folder), **rows_of_data(summary)}
+    if summary["unproven"]:
+        rows["unproven"] = "{unproven:,} cases have the best solution found".format(**summary)
+    if summary["out_of_time"]:
+        rows["budget"] = "{minutes:g} min, which decided the number of cases".format(**summary)
+    print_rows(rows)
+    if summary["timed_out"] > summary["optimal"] + summary["unproven"]:
+        shortened = summary["minutes"] and time_limit is None
+        larger = "--minutes or --time-limit," if shortened else "--time-limit"
         typer.echo(
             "coco: more cases timed out than were solved; check that the cost is bounded, then "
-            "label into a new folder with a larger --time-limit or another --solver",
+            f"label into a new folder with a larger {larger} or another --solver",
             err=True,
         )
 

@@ -1,5 +1,6 @@
 """Progress on standard error: bars on a terminal, and a line now and then in a log."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,8 +9,15 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TaskID
 
 Report = Callable[[str, int, int], None]  # the stage, how much of it is done, and of how much
+Say = Callable[[str], None]
 
 _LOG_SECONDS = 10.0
+
+
+def tell(shown: bool, text: str) -> None:
+    """One line. Rich puts it above any bars."""
+    if shown:
+        print(text, file=sys.stderr)
 
 
 @contextmanager

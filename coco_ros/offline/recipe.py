@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from coco_ros.offline.data.labelling import SEARCH
+from coco_ros.offline.data.trial import AUTO
 from coco_ros.offline.learning.training import TrainingSettings
 from coco_ros.runtime.errors import FileError, ParameterError
 from coco_ros.runtime.storage.fields import checked
@@ -20,12 +20,17 @@ class GenerationSettings(BaseModel):
 
     cases: int | None = Field(None, ge=0, le=MAX_CASES, description="sampled cases in all")
     seed: int | None = Field(None, ge=0, lt=2**63, description="by default the data set's, or 0")
-    solver: str = SEARCH
+    solver: str = AUTO
+    minutes: float = Field(4.0, gt=0, description="the time budget of one run")
     time_limit: float = Field(10.0, gt=0, description="seconds for one case")
     until_unseen: float | None = Field(None, gt=0, lt=1, description="a chance to sample down to")
     shard_size: int | None = Field(None, ge=1, le=10_000)
     workers: int | None = Field(None, ge=1, le=1024)
     scheduler: str | None = Field(None, min_length=1)
+
+    def gives(self, name: str) -> bool:
+        """Whether the user set this, even if to its default."""
+        return name in self.model_fields_set
 
 
 class Recipe(BaseModel):
@@ -57,7 +62,8 @@ def read_recipe(path: str | Path | None, step: str, options: Mapping[str, Any]) 
         raise FileError(f"{path}: {error}") from None
     given = {name: value for name, value in options.items() if value is not None}
     settings = getattr(recipe, step)
+    written = {name: getattr(settings, name) for name in settings.model_fields_set}
     try:
-        return recipe.model_copy(update={step: checked(type(settings), dict(settings) | given)})
+        return recipe.model_copy(update={step: checked(type(settings), written | given)})
     except ParameterError as error:
         raise ParameterError(f"bad option {error}") from None

@@ -14,7 +14,7 @@ from coco_ros.offline.data.dataset import DataSet
 from coco_ros.offline.data.generation import fill_dataset
 from coco_ros.offline.learning.training import train_model
 from coco_ros.offline.problem_file import as_problem, feature_function
-from coco_ros.offline.progress import show_progress
+from coco_ros.offline.progress import show_progress, tell
 from coco_ros.offline.recipe import read_recipe
 from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.errors import FileError, ProblemError
@@ -38,6 +38,9 @@ def generate(
     add: JSON Lines files of recorded parameters to label too.
     settings: those of a recipe's `generate` part, which override the recipe in `config`.
 
+    Beside the data set's counts are this run's `solver`, `solver_reason`, `time_limit`, `minutes`
+    (None with no budget) and `out_of_time`, which is true if the budget left cases undone.
+
     Cases already in the folder are kept. Raises a CocoError, having changed nothing, if they
     belong to another problem, sampler or seed.
     """
@@ -52,9 +55,10 @@ def generate(
             "boolean, or an integer with at most 62 values. coco_ros.compile solves it as it is"
         )
     with show_progress(progress) as report:
-        data = fill_dataset(target, stated, assembly, chosen, recordings, report)
+        say = partial(tell, progress)
+        data, facts = fill_dataset(target, stated, assembly, chosen, recordings, report, say)
     estimate = {"unseen_chance": data.unseen_chance()} if chosen.until_unseen else {}
-    return data.summary() | estimate
+    return data.summary() | facts | estimate
 
 
 def train(

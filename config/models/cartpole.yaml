@@ -2,6 +2,7 @@
 generate:
   cases: 40000
   seed: 0
+  solver: search
   time_limit: 10
 train:
   steps: 20000

@@ -55,6 +55,13 @@ def test_a_data_set_of_time_outs_comes_with_advice(run_coco):
     assert "100 timed out" in done.out and "cost is bounded" in done.err
 
 
+def test_a_budget_and_unproven_labels_are_reported(run_coco):
+    shutil.copytree(DETOUR.with_name("detour-v2"), "data")
+    done = run_coco("generate", DETOUR, "--out", "data", "--minutes", 1e-9, "--workers", 1)
+    assert "solver search: " in done.err and "is spent; run the same again" in done.err
+    assert "have the best solution found" in done.out and "decided the number" in done.out
+
+
 def test_a_data_set_of_version_1_still_trains(run_coco):
     assert "36 optimal, 5 infeasible, 0 timed out" in run_coco("info", VERSION_1).out
     assert run_coco("train", VERSION_1, "--steps", 20, "--out", "old.coco").code == 0
@@ -79,6 +86,7 @@ def test_a_grasp_object_is_labelled_from_its_catalogue(run_coco):
         (["generate", "grasp"], "needs --object"),
         (["generate", DETOUR, "--fingers", 3], "go with `coco generate grasp`"),
         (["generate", DETOUR, "--cases", -1], "cases"),
+        (["generate", DETOUR, "--minutes", 0], "minutes"),
         (["generate", DETOUR, "--solver", "cplex"], "no solver 'cplex'"),
         (["generate", DETOUR, "--config", "typo.yaml"], "generate.casse"),
         (["generate", DETOUR, "--out", "."], "holds other files"),

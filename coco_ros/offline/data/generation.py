@@ -1,27 +1,30 @@
 """Fill a data set: the first half of the paper's Algorithm 1."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
 from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.problem import Problem
 from coco_ros.offline.data.catalogue import build_catalogue
 from coco_ros.offline.data.dataset import DataSet, has_shards, is_dataset, writing
-from coco_ros.offline.data.labelling import SEARCH, DrawError, Job, draw_case, make_shard
+from coco_ros.offline.data.labelling import SEARCH, DrawError, Job, draw_case
 from coco_ros.offline.data.second_opinion import SecondOpinion
+from coco_ros.offline.data.session import Session, minutes_text
 from coco_ros.offline.data.shards import same_numbers
+from coco_ros.offline.data.trial import AUTO, MOST_CASES
 from coco_ros.offline.data.workers import Pool, open_pool
-from coco_ros.offline.progress import Report
+from coco_ros.offline.progress import Report, Say
 from coco_ros.offline.recipe import GenerationSettings
-from coco_ros.offline.solvers import make_solver
-from coco_ros.offline.user_code import user_code
+from coco_ros.offline.solvers import SOLVERS, make_solver
 from coco_ros.runtime.engine import Engine
-from coco_ros.runtime.errors import CocoError, FileError
+from coco_ros.runtime.errors import CocoError, FileError, ParameterError
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import Floats
 from coco_ros.runtime.storage.cases import parse_case
@@ -33,6 +36,15 @@ DEFAULT_CAP = 1_000_000  # when sampling until unseen strategies are rare
 _FIRST_LOOK = 1000
 
 
+def extent(settings: GenerationSettings, recordings: bool) -> tuple[int, float | None]:
+    """The sampled cases to hold in all, and the minutes for this run if it has a budget."""
+    default = DEFAULT_CAP if settings.until_unseen else 0 if recordings else DEFAULT_CASES
+    open_ended = settings.cases is None and not (settings.until_unseen or recordings)
+    budgeted = (open_ended or settings.gives("minutes")) and settings.minutes < math.inf
+    cases = default if settings.cases is None else settings.cases
+    return cases, settings.minutes if budgeted else None
+
+
 def fill_dataset(
     folder: Path,
     problem: Problem,
@@ -40,16 +52,22 @@ def fill_dataset(
     settings: GenerationSettings,
     recordings: Sequence[Path],
     report: Report,
-) -> DataSet:
-    """Label the cases that the folder lacks. Bad recorded lines raise once the rest are added."""
-    program, sampler = assembly.program, problem.sampler
-    default = DEFAULT_CAP if settings.until_unseen else 0 if recordings else DEFAULT_CASES
-    cases = default if settings.cases is None else settings.cases
+    say: Say,
+) -> tuple[DataSet, dict[str, Any]]:
+    """Label the cases that the folder lacks, and give the facts of this run.
+
+    Bad recorded lines raise once the rest are added.
+    """
+    program, (cases, minutes) = assembly.program, extent(settings, bool(recordings))
+    if settings.solver not in (names := (AUTO, *SOLVERS)):
+        raise ParameterError(f"no solver {settings.solver!r}; choose from {', '.join(names)}")
+    solver = SEARCH if settings.solver == AUTO else settings.solver
     # Also compiles the kernel once, before the workers all try to.
     recorded, faults = _read_recordings(Engine(Model(program)), recordings)
-    if settings.scheduler is None:  # a cluster may have a licence that this machine lacks
-        make_solver(settings.solver, Model(program))
-    job = Job(program, None, sampler, settings.seed or 0, settings.solver, settings.time_limit)
+    # A cluster may have a licence that this machine lacks.
+    if settings.scheduler is None and solver != SEARCH:
+        make_solver(solver, Model(program))
+    job = Job(program, None, problem.sampler, settings.seed or 0, solver, settings.time_limit)
 
     with writing(folder), open_pool(settings.workers, settings.scheduler) as pool:
         data = _resume(folder, job, settings.seed, check_sampler=cases > 0)
@@ -57,26 +75,60 @@ def fill_dataset(
             catalogue = build_catalogue(program, partial(_in_order, pool, report))
             base = Model(program, catalogue=catalogue, provenance={"seed": job.seed})
             data = DataSet.create(folder, base)
-        job = job._replace(seed=data.seed)
-        run = partial(pool, partial(make_shard, _pack(job, data)))
-        label = partial(_checked, run, SecondOpinion(problem, assembly))
-        _add_recorded(data, recorded, settings.shard_size, label, report)
+        lookup = data.base.catalogue if solver == SEARCH else None
+        job = job._replace(seed=data.seed, catalogue=lookup)
+        session = Session(job, pool, settings, minutes, say)
         try:
-            for target in _targets(data, cases, settings):
-                _add_sampled(data, target, settings.shard_size, label, report)
+            opinion = SecondOpinion(problem, assembly)
+            _add_cases(data, _fresh(data, recorded), cases, settings, session, opinion, report)
         except DrawError as error:
             draw_case(job, error.index)  # fails here too, and names the line
             raise
+    if session.out_of_time:
+        say(f"the budget of {minutes_text(minutes)} is spent; run the same again to add cases")
     if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
-        raise FileError(f"{'; '.join(faults[:3])}{more}; the other lines were added")
-    return data
+        rest = "still to be added" if session.out_of_time else "added"
+        raise FileError(f"{'; '.join(faults[:3])}{more}; the other lines were {rest}")
+    return data, session.facts()
 
 
-def _checked(run: Callable[..., Any], opinion: SecondOpinion, pieces: Any) -> Iterator[Any]:
-    for piece, shard in run(pieces):
-        opinion.check(shard.labels)
-        yield piece, shard
+def _add_cases(
+    data: DataSet,
+    recorded: Floats,
+    cases: int,
+    settings: GenerationSettings,
+    session: Session,
+    opinion: SecondOpinion,
+    report: Report,
+) -> None:
+    def add(stage: str, parts: Sequence[Any], total: int) -> None:
+        held = done = total - sum(map(len, parts))
+        report(stage, done, total)
+        started = monotonic()
+        for piece, shard in session.label(parts, total):
+            opinion.check(shard)
+            if isinstance(piece, range):
+                data.add_sampled(piece, shard)
+            else:
+                data.add_recorded(shard)
+            done += len(piece)
+            reach = max(1, session.reach(done - held, monotonic() - started))
+            report(stage, done, int(min(total, done + reach)))
+        if done < total:
+            report(stage, done, done)
+
+    targets = (target for target in _targets(data, cases, settings) if data.gaps(target))
+    first = list(islice(targets, 1))
+    gaps = data.gaps(cases) if first else []
+    if count := len(recorded) + sum(map(len, gaps)):
+        session.prepare(list(islice(chain(*gaps) if gaps else recorded, MOST_CASES)), count)
+    if len(recorded):
+        add("labelling recordings", [recorded], len(recorded))
+    for target in chain(first, targets):
+        if session.out_of_time:
+            break
+        add("labelling", data.gaps(target), target)
 
 
 def _resume(folder: Path, job: Job, seed: int | None, check_sampler: bool) -> DataSet | None:
@@ -93,15 +145,6 @@ def _resume(folder: Path, job: Job, seed: int | None, check_sampler: bool) -> Da
             if not same_numbers(draw_case(job._replace(seed=data.seed), index), stored):
                 raise data.refusal("the sampler")
     return DataSet.create(folder, base)
-
-
-def _pack(job: Job, data: DataSet) -> bytes:
-    if (catalogue := data.base.catalogue) is not None and job.solver == SEARCH:
-        # It goes out with every shard, so keep it small.
-        small: Any = catalogue.assignments.astype(np.uint8)
-        job = job._replace(catalogue=catalogue._replace(assignments=small))
-    with user_code("the sampler cannot be sent to the workers"):
-        return bytes(cloudpickle.dumps(job))
 
 
 def _in_order(
@@ -126,25 +169,6 @@ def _targets(data: DataSet, cases: int, settings: GenerationSettings) -> Iterato
     yield cases
 
 
-def _shard_size(cases: int) -> int:
-    """Enough shards to keep the cores busy and the bar moving, and few enough files."""
-    return min(max(cases // 100, 10), 250)
-
-
-def _add_sampled(
-    data: DataSet, cases: int, size: int | None, run: Callable[..., Any], report: Report
-) -> None:
-    gaps, size = data.gaps(cases), size or _shard_size(cases)
-    done = cases - sum(map(len, gaps))
-    pieces = (gap[start : start + size] for gap in gaps for start in range(0, len(gap), size))
-    if gaps:
-        report("labelling", done, cases)
-    for indices, shard in run(pieces):
-        data.add_sampled(indices, shard)
-        done += len(indices)
-        report("labelling", done, cases)
-
-
 def _read_recordings(engine: Engine, paths: Sequence[Path]) -> tuple[list[Floats], list[str]]:
     cases, faults = [], []
     for path in paths:
@@ -160,17 +184,10 @@ def _read_recordings(engine: Engine, paths: Sequence[Path]) -> tuple[list[Floats
     return cases, faults
 
 
-def _add_recorded(
-    data: DataSet, cases: list[Floats], size: int | None, run: Callable[..., Any], report: Report
-) -> None:
+def _fresh(data: DataSet, cases: list[Floats]) -> Floats:
     """Each case is added once, however often it was recorded or its file is given."""
     unique = {theta.tobytes(): theta for theta in cases}
     for path in data.recorded() if unique else []:
         for theta in data.read(path).parameters:
             unique.pop(theta.tobytes(), None)
-    fresh, done = np.array(list(unique.values())), 0
-    size = size or _shard_size(len(fresh))
-    for piece, shard in run(fresh[start : start + size] for start in range(0, len(fresh), size)):
-        data.add_recorded(shard)
-        done += len(piece)
-        report("labelling recordings", done, len(fresh))
+    return np.array(list(unique.values()))

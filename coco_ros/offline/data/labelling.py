@@ -1,15 +1,18 @@
 """What a worker does: draw cases, solve them exactly and label them."""
 
+import math
 import pickle
 import threading
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from coco_ros.offline.data.labels import Labeller, Labels
-from coco_ros.offline.data.shards import Outcome, Shard, same_numbers
-from coco_ros.offline.solvers import make_solver
+from coco_ros.offline.data.shards import Outcome, Shard, is_labelled, same_numbers
+from coco_ros.offline.solvers import Solution, make_solver
+from coco_ros.offline.solvers.ranking import SEARCH as SEARCH
 from coco_ros.offline.user_code import user_code
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import ParameterError, ProblemError
@@ -17,9 +20,9 @@ from coco_ros.runtime.model import Catalogue, Model
 from coco_ros.runtime.program import Floats, Program
 from coco_ros.runtime.result import Status
 
-SEARCH = "search"
-
 _OUTCOMES = {Status.OPTIMAL: Outcome.OPTIMAL, Status.INFEASIBLE: Outcome.INFEASIBLE}
+# A shard that starts at the end of a budget still gets this long, so that every run adds cases.
+_GRACE_SECONDS = 1.0
 _kept = threading.local()
 
 
@@ -38,6 +41,7 @@ class Job(NamedTuple):
     seed: int
     solver: str
     time_limit: float  # seconds a case
+    keep_unproven: bool = False  # whether the best solution found is a label without its proof
 
 
 def draw_case(job: Job, index: int) -> Floats:
@@ -64,19 +68,19 @@ class Worker:
     def __init__(self, job: Job) -> None:
         self._job = job
         self._engine = Engine(Model(job.program))
-        self._solver = make_solver(job.solver, Model(job.program))
+        self.solver = make_solver(job.solver, Model(job.program))
         self._labeller = Labeller(job.program)
 
     def draw(self, indices: range) -> Floats:
-        parameters = np.array([self._draw(index) for index in indices])
-        if not same_numbers(parameters[0], self._draw(indices[0])):
+        parameters = np.array([self.draw_one(index) for index in indices])
+        if not same_numbers(parameters[0], self.draw_one(indices[0])):
             raise ProblemError(
                 "the sampler gave two different cases for one seed; draw from its rng argument "
                 "alone, as in rng.uniform(...) rather than np.random.uniform(...)"
             )
         return parameters
 
-    def _draw(self, index: int) -> Floats:
+    def draw_one(self, index: int) -> Floats:
         try:
             theta = draw_case(self._job, index)
             self._engine.features(theta)  # checks the problem's requirements
@@ -88,19 +92,35 @@ class Worker:
             raise failure from None
         return theta
 
-    def solve(self, parameters: Floats) -> Shard:
+    def solve(self, parameters: Floats, seconds: float = math.inf) -> Shard:
+        """A shard of the first cases, as many as are done in `seconds`."""
         job = self._job
         if job.catalogue is not None:
             return _look_up(job.program, job.catalogue, parameters)
-        results = [self._solver.solve(theta, job.time_limit) for theta in parameters]
-        outcomes = np.array([_OUTCOMES.get(r.status, Outcome.TIMED_OUT) for r in results], np.uint8)
-        solved = [result for result in results if result.status is Status.OPTIMAL]
+        results = self._solutions(parameters, time.monotonic() + seconds)
+        parameters = parameters[: len(results)]
+        known = _OUTCOMES | ({Status.FEASIBLE: Outcome.UNPROVEN} if job.keep_unproven else {})
+        outcomes = np.array([known.get(r.status, Outcome.TIMED_OUT) for r in results], np.uint8)
+        labelled = np.flatnonzero(is_labelled(outcomes))
         labels = self._labeller.label(
-            parameters[outcomes == Outcome.OPTIMAL],
-            np.array([result.x for result in solved]),
-            np.array([result.cost for result in solved]),
+            parameters[labelled],
+            np.array([results[case].x for case in labelled]),
+            np.array([results[case].cost for case in labelled]),
         )
         return Shard(parameters, outcomes, labels, job.solver)
+
+    def _solutions(self, parameters: Floats, end: float) -> list[Solution]:
+        results, limit = [], self._job.time_limit
+        for theta in parameters:
+            if (left := end - time.monotonic()) <= 0:
+                break
+            result = self.solver.solve(theta, min(limit, left))
+            # A case that was denied its full time is left for the next run.
+            stopped_early = left < limit and end - time.monotonic() < left / 2
+            if stopped_early and result.status not in _OUTCOMES:
+                break
+            results.append(result)
+        return results
 
 
 def _look_up(program: Program, catalogue: Catalogue, parameters: Floats) -> Shard:
@@ -117,10 +137,14 @@ def _look_up(program: Program, catalogue: Catalogue, parameters: Floats) -> Shar
     return Shard(parameters, np.full(count, Outcome.OPTIMAL, np.uint8), labels, "catalogue")
 
 
-def make_shard(message: bytes, cases: range | Floats) -> Shard:
-    """Label cases, given by index or by value. `message` is a Job that the caller just pickled."""
+def make_shard(message: bytes, cases: range | Floats, end: float = math.inf) -> Shard:
+    """Label cases, given by index or by value. `message` is a Job that the caller just pickled.
+
+    The shard lacks the cases that were not done by `end`, a reading of `time.time`.
+    """
     if getattr(_kept, "message", None) != message:
         _kept.worker = Worker(pickle.loads(message))
         _kept.message = message
     worker: Worker = _kept.worker
-    return worker.solve(worker.draw(cases) if isinstance(cases, range) else cases)
+    parameters = worker.draw(cases) if isinstance(cases, range) else cases
+    return worker.solve(parameters, max(end - time.time(), _GRACE_SECONDS))

@@ -5,7 +5,7 @@ from time import monotonic
 
 import numpy as np
 
-from coco_ros.offline.data.shards import Outcome, Shard
+from coco_ros.offline.data.shards import Outcome, Shard, is_labelled
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.model import Model
@@ -27,18 +27,20 @@ def labels_hold(stored: Program, program: Program, shards: list[Shard]) -> bool:
         return False
     engine, end = Engine(Model(program)), monotonic() + _SECONDS_IN_ALL
     for shard in shards:
-        optima = np.where(shard.outcomes == Outcome.INFEASIBLE, math.inf, math.nan)
-        optima[shard.outcomes == Outcome.OPTIMAL] = program.sign * shard.labels.costs
-        for theta, optimum in zip(
-            shard.parameters, optima[: _MAX_CASES // len(shards)], strict=False
+        costs = np.where(shard.outcomes == Outcome.INFEASIBLE, math.inf, math.nan)
+        costs[is_labelled(shard.outcomes)] = program.sign * shard.labels.costs
+        for theta, outcome, cost in zip(
+            shard.parameters, shard.outcomes, costs[: _MAX_CASES // len(shards)], strict=False
         ):
             try:
                 result = engine.solve(theta, "exact", _SECONDS_A_CASE)
             except ParameterError:
                 return False
-            allowed = _AGREEMENT * min(abs(optimum), 1e300) + 1e-6
+            allowed = _AGREEMENT * min(abs(cost), 1e300) + 1e-6
             least, most = program.sign * result.bound, program.sign * result.cost
-            if optimum + allowed < least or optimum - allowed > most:
+            # An unproven cost was reached, so no bound may exclude it, but it may be beaten.
+            beaten = outcome != Outcome.UNPROVEN and cost - allowed > most
+            if cost + allowed < least or beaten:
                 return False
             if monotonic() > end:
                 return True

@@ -14,7 +14,7 @@ from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.problem import Problem
 from coco_ros.modeling.rewriting.domains import marked, variable_limits
 from coco_ros.modeling.rewriting.trees import LOGIC, borrowing, dense, rebuild
-from coco_ros.offline.data.labels import Labels
+from coco_ros.offline.data.shards import Outcome, Shard, is_labelled
 from coco_ros.runtime.engine import Engine
 from coco_ros.runtime.errors import CocoWarning, ProblemError
 from coco_ros.runtime.model import Model
@@ -98,11 +98,16 @@ class SecondOpinion:
         self._engine = Engine(Model(assembly.program))
         self._left = CASES
 
-    def check(self, labels: Labels) -> None:
+    def check(self, shard: Shard) -> None:
         """Raises ProblemError if CVXPY finds another cost for a case's decisions."""
-        for theta, cost, chosen in zip(*(part[: self._left] for part in labels[:3]), strict=True):
+        columns = (*shard.labels[:3], shard.outcomes[is_labelled(shard.outcomes)])
+        for theta, cost, chosen, outcome in zip(*(c[: self._left] for c in columns), strict=True):
             self._left -= 1
             result = self._engine.solve_fixed(theta, chosen.astype(np.int64))
+            if outcome == Outcome.UNPROVEN and result.solved:
+                # The search may have stopped short of the best that even these decisions allow.
+                sign = self._engine.program.sign
+                cost = sign * min(sign * cost, sign * result.cost)
             try:
                 self._check_case(theta, float(cost), chosen, result.x)
             except ProblemError:

@@ -12,7 +12,7 @@ from coco_ros.runtime.program import MAX_MAGNITUDE, Floats, Program
 from coco_ros.runtime.storage.archive import Arrays, damaged, read_archive, write_archive
 
 FORMAT = "coco_ros shard"
-VERSION = 1
+VERSION = 2
 
 
 class Outcome(IntEnum):
@@ -20,11 +20,21 @@ class Outcome(IntEnum):
 
     OPTIMAL = 0
     INFEASIBLE = 1
-    TIMED_OUT = 2  # or otherwise left without a proof
+    TIMED_OUT = 2  # or otherwise left without a proof or a label
+    UNPROVEN = 3  # labelled with the best solution found; since version 2
+
+
+def is_labelled(outcomes: NDArray[np.uint8]) -> NDArray[np.bool_]:
+    return np.isin(outcomes, (Outcome.OPTIMAL, Outcome.UNPROVEN))
+
+
+def _version(outcomes: NDArray[np.uint8]) -> int:
+    """The oldest version that can hold these, so that older releases open what they can."""
+    return 2 if (outcomes == Outcome.UNPROVEN).any() else 1
 
 
 class Shard(NamedTuple):
-    """Every case that was tried, and labels for those solved to optimality."""
+    """Every case that was tried, and labels for the optimal and the unproven ones."""
 
     parameters: Floats
     outcomes: NDArray[np.uint8]
@@ -42,7 +52,7 @@ def write_shard(path: Path, shard: Shard) -> None:
     # Most choices have few alternatives, and a large data set must fit in memory to be trained on.
     allowed = shard.labels.allowed
     arrays["allowed"] = allowed.astype(np.min_scalar_type(allowed.max(initial=0)))
-    write_archive(path, FORMAT, VERSION, {"solver": shard.solver}, arrays)
+    write_archive(path, FORMAT, _version(shard.outcomes), {"solver": shard.solver}, arrays)
 
 
 def read_shard(path: Path, program: Program) -> Shard:
@@ -50,7 +60,7 @@ def read_shard(path: Path, program: Program) -> Shard:
     header, arrays = read_archive(path, FORMAT, VERSION)
     try:
         outcomes, solver = arrays["outcomes"], str(header["solver"])
-        solved = outcomes == Outcome.OPTIMAL
+        solved = is_labelled(outcomes)
         layout = {
             "outcomes": ("u", (len(outcomes),)),
             "parameters": ("f", (len(outcomes), program.parameter_count)),
@@ -63,6 +73,8 @@ def read_shard(path: Path, program: Program) -> Shard:
             if (arrays[name].dtype.kind, arrays[name].shape) != expected:
                 raise ValueError(f"its {name} do not fit {program.name}")
         _check_values(arrays, program)
+        if header["version"] < _version(outcomes):
+            raise ValueError("its version has no unproven cases")
     except (LookupError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
     parameters, costs = (arrays[name].astype(np.float64) for name in ("parameters", "costs"))

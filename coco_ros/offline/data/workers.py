@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -16,12 +17,21 @@ import loky
 
 from coco_ros.runtime.errors import UnavailableError
 
-# Yields each item with what the function made of it, in the order of finishing.
-Pool = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
-
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 _CONNECT_SECONDS = 15
 _RESUME = "finished shards are kept, so run the same command to resume"
+
+
+@dataclass(frozen=True)
+class Pool:
+    spread: Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[tuple[Any, Any]]]
+    cores: Callable[[], int]  # how many items can be worked on at full speed now
+
+    def __call__(
+        self, function: Callable[[Any], Any], items: Iterable[Any]
+    ) -> Iterator[tuple[Any, Any]]:
+        """Yields each item with what the function made of it, in the order of finishing."""
+        return self.spread(function, items)
 
 
 def _here(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
@@ -38,7 +48,7 @@ def _spread(
     waiting = iter(items)
     running: dict[Any, Any] = {}
     while True:
-        for item in islice(waiting, max(0, 2 * max(1, capacity()) - len(running))):
+        for item in islice(waiting, max(0, 2 * capacity() - len(running))):
             running[executor.submit(function, item)] = item
         if not running:
             return
@@ -66,7 +76,7 @@ def _processes(count: int) -> Iterator[Pool]:
         count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
-        yield partial(_spread, executor, lambda: count)
+        yield Pool(partial(_spread, executor, lambda: count), lambda: min(count, loky.cpu_count()))
     except BrokenExecutor:
         raise UnavailableError(f"a worker died, perhaps for lack of memory; {_RESUME}") from None
     finally:
@@ -92,8 +102,12 @@ def _cluster(address: str) -> Iterator[Pool]:
         if not client.nthreads():
             logging.getLogger(__name__).warning("%s has no workers yet; waiting for some", address)
         executor = client.get_executor(pure=False)
+
+        def threads() -> int:
+            return max(1, int(sum(client.nthreads().values())))
+
         try:
-            yield partial(_spread, executor, lambda: sum(client.nthreads().values()))
+            yield Pool(partial(_spread, executor, threads), threads)
         except ModuleNotFoundError as error:
             raise UnavailableError(f"a Dask worker lacks {error.name}; install it there") from None
         except (CancelledError, OSError, distributed.KilledWorker) as error:
@@ -105,7 +119,7 @@ def open_pool(workers: int | None = None, scheduler: str | None = None) -> Itera
     """By default, one process for each core. Raises UnavailableError if workers are lost."""
     count = workers or loky.cpu_count()
     if scheduler is None and count == 1:
-        yield _here
+        yield Pool(_here, lambda: 1)
     else:
         with _processes(count) if scheduler is None else _cluster(scheduler) as pool:
             yield pool
