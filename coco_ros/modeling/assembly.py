@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
+from functools import partial
 from itertools import cycle, islice
 from typing import Any, NamedTuple
 
@@ -55,9 +55,9 @@ def _read_rows(
     expressions += [block.expression for source in sources for block in source.blocks]
     first_helper, leaves = sum(v.size for v in variables), {v.id: v for v in variables}
     for expression in expressions:
-        leaves |= {variable.id: variable for variable in expression.variables()}
+        leaves |= derivation.survey.facts(expression).variables
     variables, parameters = list(leaves.values()), parameters + derivation.leaves(cp.Parameter)
-    coefficients = iter(read_coefficients(expressions, variables, parameters))
+    coefficients = iter(read_coefficients(expressions, variables, parameters, derivation.survey))
     expander = Expander(derivation, variables, parameters, coefficients)
     rows, is_new = [], False
     for origin, source in enumerate(sources):
@@ -114,7 +114,7 @@ def _value_rows(rows: list[Row], values: dict[int, range], first_alternative: in
 
 def _few_values(program: Program, integers: list[int]) -> dict[int, range]:
     """The values of each integer that has few enough to be a choice, and so to be learned."""
-    if not integers or program.group_count > 1:
+    if program.group_count > 1:
         return {}
     lower, upper = variable_bounds(program, program.static_rows())
     lower, upper = np.ceil(lower[program.integers] - 1e-6), np.floor(upper[program.integers] + 1e-6)
@@ -181,26 +181,30 @@ def assemble(
     first_output = sum(row.kind < Kind.OUTPUT for row in rows)
     is_new |= bool(integers or canonicaliser.derivation.steps)
     is_new |= any(abs(row.terms.get(REMAINDER, 0.0)) >= _LEAST_REMAINDER for row in rows)
-    relaxed = Program(
+    program_with = partial(
+        Program,
         parameters={parameter.name(): tuple(parameter.shape) for parameter in parameters},
         descriptions=(
             *(s.place if s.blocks[0].kinds == (Kind.REQUIRE,) else "" for s in sources),
             *complaints,
         ),
-        choice_starts=np.array(choice_starts),
-        booleans=np.zeros(0, dtype=np.int64),
-        outputs={},
         formulas=formulas,
         version=2 if is_new else version,
-        **_tabulate(rows, integers)[0],
         **settings,
     )
 
-    values = _few_values(relaxed, integers) | dict.fromkeys(booleans, range(2))
+    values = dict.fromkeys(booleans, range(2))
+    if integers:  # their ranges come from the program as it is without their choices
+        relaxed = program_with(
+            choice_starts=np.array(choice_starts),
+            booleans=np.zeros(0, dtype=np.int64),
+            outputs={},
+            **_tabulate(rows, integers)[0],
+        )
+        values = _few_values(relaxed, integers) | values
     added = _value_rows(rows, values, choice_starts[-1])
     fields, used = _tabulate(rows + added, integers)
-    program = replace(
-        relaxed,
+    program = program_with(
         choice_starts=np.append(
             choice_starts[:-1], np.cumsum([choice_starts[-1], *map(len, values.values())])
         ).astype(np.int64),

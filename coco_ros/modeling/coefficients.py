@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from types import SimpleNamespace
 
 import cvxpy as cp
@@ -10,7 +11,9 @@ import numpy as np
 from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from cvxpy.utilities.coeff_extractor import CoeffExtractor
 
-from coco_ros.modeling.rewriting.trees import cones_of
+from coco_ros.modeling.direct import DirectReader, Entry
+from coco_ros.modeling.rewriting.survey import Survey
+from coco_ros.modeling.rewriting.trees import HUGE, cones_of
 from coco_ros.runtime.errors import UnavailableError
 from coco_ros.runtime.program import NONE, Kind
 
@@ -19,8 +22,6 @@ Coefficients = dict[tuple[int, int], float]  # by (variable, parameter); NONE st
 CONSTANT = (NONE, NONE)
 # What rounding took from the constant. In `x <= 0.3 + 1e9 * (1 - z)`, it is part of the limit.
 REMAINDER = (NONE, NONE - 1)
-# A constant this large may be such a big-M.
-HUGE = 1e6
 
 
 @dataclass
@@ -54,8 +55,11 @@ def check_cvxpy() -> None:
         {(0, 2): 1.0, (1, 3): 1.0, (0, NONE): 3.0, CONSTANT: 7.0},
     ]
     try:
-        affine, _ = cones_of(p @ x + 3 * x[::-1] + np.array([5, 7]))
-        works = read_coefficients([affine], [x], [p]) == expected and cones_of(cp.abs(x))[1]
+        stated = p @ x + 3 * x[::-1] + np.array([5, 7])
+        # The last is not plain, so both ways of reading are tried.
+        expressions = [stated, cones_of(stated)[0], cp.diag(cp.diag(stated))]
+        read = read_coefficients(expressions, [x], [p], Survey())
+        works = read == 3 * expected and cones_of(cp.abs(x))[1]
     except (AttributeError, LookupError, TypeError, ValueError):
         works = False
     if not works:
@@ -66,33 +70,65 @@ def read_coefficients(
     expressions: list[cp.Expression],
     variables: Sequence[cp.Variable],
     parameters: Sequence[cp.Parameter],
+    survey: Survey,
 ) -> list[Coefficients]:
     """One entry for each entry of each expression, column by column, as CVXPY orders them."""
     variable_count = sum(variable.size for variable in variables)
-    parameter_count = sum(parameter.size for parameter in parameters)
     starts = offsets(parameters)
+    # Users give parameters row by row.
+    places = [
+        starts[parameter.id] + place
+        for parameter in parameters
+        for place in np.arange(parameter.size).reshape(parameter.shape).ravel("F").tolist()
+    ] + [NONE]
+    # Keys count up to the constant's 0: by variable, and for each variable by parameter.
+    width = len(places)
+    keys = _keys(variables, width) | _keys(parameters, 1)
+    reader = DirectReader(keys, survey)
+    read = [reader.read(expression) for expression in expressions]
+    declined = [part for part, entries in zip(expressions, read, strict=True) if entries is None]
+    rest = iter(_read_by_cvxpy(declined, variables, parameters) if declined else ())
+
+    rows = []
+    for expression, entries in zip(expressions, read, strict=True):
+        for entry in islice(rest, expression.size) if entries is None else entries:
+            terms: Coefficients = {}
+            for key, value in sorted(entry.items()):
+                back, parameter = divmod(-key, width)
+                if value != 0:
+                    terms[variable_count - back if back else NONE, places[-1 - parameter]] = value
+            rows.append(terms)
+    return rows
+
+
+def _keys(leaves: Sequence[cp.Expression], step: int) -> dict[int, range]:
+    starts = offsets(leaves)
+    keys = range(-step * sum(leaf.size for leaf in leaves), 0, step)
+    return {leaf.id: keys[starts[leaf.id] : starts[leaf.id] + leaf.size] for leaf in leaves}
+
+
+def _read_by_cvxpy(
+    expressions: list[cp.Expression],
+    variables: Sequence[cp.Variable],
+    parameters: Sequence[cp.Parameter],
+) -> list[Entry]:
+    variable_count = sum(variable.size for variable in variables)
+    parameter_count = sum(parameter.size for parameter in parameters)
     sizes = SimpleNamespace(
         var_offsets=offsets(variables),
         x_length=variable_count,
         var_shapes={variable.id: variable.shape for variable in variables},
         param_shapes={parameter.id: parameter.shape for parameter in parameters},
         param_to_size={CONSTANT_ID: 1} | {parameter.id: parameter.size for parameter in parameters},
-        param_id_map=starts | {CONSTANT_ID: parameter_count},
+        param_id_map=offsets(parameters) | {CONSTANT_ID: parameter_count},
     )
     tensor = CoeffExtractor(sizes, cp.SCIPY_CANON_BACKEND).affine(expressions).tocoo()
     tensor.sum_duplicates()
-
-    # Users give parameters row by row.
-    places = [
-        starts[parameter.id] + np.arange(parameter.size).reshape(parameter.shape).ravel("F")
-        for parameter in parameters
-    ]
-    parameter_places = np.concatenate([*places, [NONE]]).astype(int)[tensor.col]
-    rows: list[Coefficients] = [{} for _ in range(sum(part.size for part in expressions))]
+    entries: list[Entry] = [{} for _ in range(sum(part.size for part in expressions))]
     for index, parameter, value in zip(
-        tensor.row.tolist(), parameter_places.tolist(), tensor.data.tolist(), strict=True
+        tensor.row.tolist(), tensor.col.tolist(), tensor.data.tolist(), strict=True
     ):
-        variable, row = divmod(index, len(rows))
-        if value != 0:
-            rows[row][variable if variable < variable_count else NONE, parameter] = value
-    return rows
+        variable, row = divmod(index, len(entries))
+        key = (variable - variable_count) * (parameter_count + 1) + parameter - parameter_count
+        entries[row][key] = value
+    return entries

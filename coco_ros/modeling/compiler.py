@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -37,6 +38,7 @@ class Compiler:
         self.hidden: dict[int, cp.Variable] = {}  # helpers whose attributes matter
         self.canonicaliser = Canonicaliser()
         self._steps_seen = 0
+        self._variable_count = 0
         self.maximise = False
         self.choice_starts = [0]
         self.group_count = 1
@@ -149,9 +151,9 @@ class Compiler:
             raise ProblemError(f"features: neighbours must be 0 to {groups - 1}")
 
     def finish(self, **settings: Any) -> Assembly:
-        names = [parameter.name() for parameter in self.parameters.values()]
-        for name in names:
-            if re.fullmatch(r"param\d+", name) or name in _RESERVED_NAMES or names.count(name) > 1:
+        names = Counter(parameter.name() for parameter in self.parameters.values())
+        for name, count in names.items():
+            if re.fullmatch(r"param\d+", name) or name in _RESERVED_NAMES or count > 1:
                 raise ProblemError(
                     f"parameter {name!r} needs a name of its own, other than "
                     f"{' or '.join(_RESERVED_NAMES)}: write cp.Parameter(..., name=...)"
@@ -187,17 +189,19 @@ class Compiler:
             raise ProblemError(f"{describe(source.place, source.statement)} {fault}")
 
     def _add(self, place: str, statement: Any, blocks: list[Block], owner: int = NONE) -> None:
-        stated = [v for v in statement.variables() if v.id not in self.hidden]
-        self.variables |= {variable.id: variable for variable in stated}
-        self.parameters |= {parameter.id: parameter for parameter in statement.parameters()}
+        facts = self.canonicaliser.survey.facts
+        for key, variable in facts(statement).variables.items():
+            if key not in self.hidden:
+                self._variable_count += 0 if key in self.variables else variable.size
+                self.variables[key] = variable
+        self.parameters |= facts(statement).parameters
         derived = self.canonicaliser.derivation.expressions(self._steps_seen)
         self._steps_seen = len(self.canonicaliser.derivation.steps)
-        for variable in (
-            v for e in [*(b.expression for b in blocks), *derived] for v in e.variables()
-        ):
-            if variable.id not in self.variables and has_attributes(variable):
-                self.hidden[variable.id] = variable
-        _check_limit(sum(v.size for v in self.variables.values()), MAX_VARIABLES, "variables")
+        for expression in [*(block.expression for block in blocks), *derived]:
+            for key, variable in facts(expression).variables.items():
+                if key not in self.variables and has_attributes(variable):
+                    self.hidden[key] = variable
+        _check_limit(self._variable_count, MAX_VARIABLES, "variables")
         self.sources.append(Source(place, statement, blocks, owner))
 
     def _add_constraint(self, place: str, constraint: cp.Constraint, owner: int = NONE) -> None:

@@ -7,7 +7,8 @@ rows that define it: any solution is then still one with the helper at its limit
 import math
 from collections import Counter, defaultdict
 
-from coco_ros.modeling.coefficients import CONSTANT, HUGE, Coefficients, Row, add_term
+from coco_ros.modeling.coefficients import CONSTANT, Coefficients, Row, add_term
+from coco_ros.modeling.rewriting.trees import HUGE
 from coco_ros.runtime.program import NONE, Kind
 
 

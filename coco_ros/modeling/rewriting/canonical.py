@@ -13,7 +13,8 @@ from cvxpy.constraints import SOC, Equality, FiniteSet, Inequality, NonNeg, NonP
 from coco_ros.modeling.rewriting.derivation import Derivation
 from coco_ros.modeling.rewriting.functions import summed
 from coco_ros.modeling.rewriting.rewrites import Rewriter, running_sums
-from coco_ros.modeling.rewriting.trees import cones_of, dense, describe, is_opaque, rebuild
+from coco_ros.modeling.rewriting.survey import Survey
+from coco_ros.modeling.rewriting.trees import dense, describe, is_opaque, rebuild
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.program import Kind
 
@@ -73,7 +74,8 @@ class Canonicaliser:
     """Turns the statements of one problem into blocks."""
 
     def __init__(self) -> None:
-        self.derivation = Derivation()
+        self.survey = Survey()
+        self.derivation = Derivation(self.survey)
         self.squares: list[Square] = []
         self.rewritten = False  # whether CVXPY's own rewriting did not do for some statement
 
@@ -87,7 +89,7 @@ class Canonicaliser:
     def objective(self, objective: Any, place: str) -> list[Block]:
         """The linear cost to minimise, what defines its helpers, and the squares."""
         stated, definitions = self._rewrite(objective, place)
-        splitter = CostSplitter()
+        splitter = CostSplitter(self.survey)
         cost = splitter.split(-stated.expr if isinstance(objective, cp.Maximize) else stated.expr)
         self.squares = splitter.squares
         cones = self._conic(definitions) + self._flattened(splitter.definitions)
@@ -101,7 +103,8 @@ class Canonicaliser:
     def affine(self, expression: Any, place: str, kind: Kind) -> Block:
         """An expression that is shown or checked, and so can have no helper. Row by row."""
         rewriter = Rewriter(expression, place, self.derivation)
-        affine, definitions = cones_of(rebuild(rewriter.result, running_sums))
+        summed_up = rebuild(rewriter.result, running_sums, self.survey.is_plain)
+        affine, definitions = self.survey.cones_of(summed_up)
         if definitions or rewriter.definitions:
             raise ProblemError(
                 f"{describe(place, expression)} is not affine; show its parts instead"
@@ -109,7 +112,7 @@ class Canonicaliser:
         return Block(self.derivation.separate(affine).T, (kind,))
 
     def _rewrite(self, statement: Any, place: str) -> tuple[Any, list[cp.Constraint]]:
-        if not statement.is_dcp():
+        if not (self.survey.facts(statement).is_linear or statement.is_dcp()):
             raise ProblemError(
                 f"{describe(place, statement)} is not convex by CVXPY's rules (DCP); "
                 "rewrite it, or split it into a Choice of convex alternatives"
@@ -121,7 +124,7 @@ class Canonicaliser:
     def _conic(self, constraints: list[cp.Constraint]) -> list[cp.Constraint]:
         conic = []
         for constraint in constraints:
-            main, definitions = cones_of(constraint)
+            main, definitions = self.survey.cones_of(constraint)
             conic += [main, *definitions]
         return self._flattened(conic)
 
@@ -143,12 +146,14 @@ class CostSplitter:
     negative, and the cost rises with whatever convex function is squared.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
         self.squares: list[Square] = []
         self.definitions: list[cp.Constraint] = []
 
     def split(self, cost: Any) -> Any:
-        if not cost.args or not (cost.variables() or cost.parameters()):
+        facts = self._survey.facts(cost)
+        if not cost.args or facts.is_plain or not (facts.variables or facts.parameters):
             return cost
         if is_opaque(cost) or not isinstance(cost, Atom):
             return self._affine(cost)
@@ -171,7 +176,7 @@ class CostSplitter:
         return self._affine(cost)
 
     def _affine(self, expression: cp.Expression) -> cp.Expression:
-        affine, definitions = cones_of(expression)
+        affine, definitions = self._survey.cones_of(expression)
         self.definitions += definitions
         return affine
 

@@ -11,8 +11,9 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import MulExpression
 
-from coco_ros.modeling.coefficients import CONSTANT, HUGE, Coefficients, add_term, offsets
-from coco_ros.modeling.rewriting.trees import cones_of, largest, rebuild
+from coco_ros.modeling.coefficients import CONSTANT, Coefficients, add_term, offsets
+from coco_ros.modeling.rewriting.survey import Survey
+from coco_ros.modeling.rewriting.trees import rebuild
 from coco_ros.runtime.formulas import Formulas, Operation
 from coco_ros.runtime.program import NONE
 
@@ -29,7 +30,8 @@ class Step(NamedTuple):
 class Derivation:
     """Collects the stand-ins of one problem. Each refers only to those before it."""
 
-    def __init__(self) -> None:
+    def __init__(self, survey: Survey) -> None:
+        self.survey = survey
         self.steps: list[Step] = []
         self.complaint = ""  # for values that are derived from now on, if one is undefined
 
@@ -41,26 +43,19 @@ class Derivation:
             operand if operand.shape == shape else cp.multiply(np.ones(shape), operand)
             for operand in given
         ]
-        affine = [self.separate(cones_of(operand)[0]) for operand in spread]
+        affine = [self.separate(self.survey.cones_of(operand)[0]) for operand in spread]
         self.steps.append(Step(cp.Parameter(shape), operation, affine, self.complaint))
         return self.steps[-1].leaf
 
     def separate(self, affine: cp.Expression) -> cp.Expression:
         """The expression, with a stand-in for one side of each product that needs one."""
-        return rebuild(affine, self._separate)
+        return rebuild(affine, self._separate, self.survey.is_plain)
 
     def _separate(self, node: Any, _: Any) -> Any:
-        if not isinstance(node, MulExpression):
+        side = self.survey.side_to_replace(node) if isinstance(node, MulExpression) else None
+        if side is None:
             return node
-        side = 0 if node.args[0].variables() else 1
         factor, weight = node.args[side], node.args[1 - side]
-        if weight.parameters():
-            needed = bool(factor.parameters())
-        else:
-            switched = factor.args and any(v.attributes["boolean"] for v in factor.variables())
-            needed = switched and largest(weight) > HUGE
-        if not needed:
-            return node
         self.steps.append(Step(cp.Variable(factor.shape), None, [factor], self.complaint))
         return node.copy([self.steps[-1].leaf, weight][:: 1 - 2 * side])
 

@@ -58,7 +58,7 @@ class Rewriter:
     def __init__(self, statement: Any, place: str, derivation: Derivation) -> None:
         self.definitions: list[cp.Constraint] = []
         self._statement, self._place, self._derivation = statement, place, derivation
-        self.result = rebuild(statement, self._rewrite)
+        self.result = rebuild(statement, self._rewrite, derivation.survey.is_plain)
 
     def _refusal(self, fault: str) -> ProblemError:
         return ProblemError(f"{describe(self._place, self._statement)} {fault}")

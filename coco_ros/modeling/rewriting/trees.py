@@ -11,13 +11,22 @@ from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
 # By name, as older releases of CVXPY lack these atoms.
 LOGIC = ("And", "Or", "Xor", "Not")
+# A constant this large may be a big-M that rounds away the limit beside it.
+HUGE = 1e6
 
 
-def rebuild(node: Any, change: Callable[[Any, Any], Any]) -> Any:
-    """Apply change(node, the node as stated) from the leaves up, copying only what changes."""
+def rebuild(
+    node: Any, change: Callable[[Any, Any], Any], skip: Callable[[Any], bool] = lambda _: False
+) -> Any:
+    """Apply change(node, the node as stated) from the leaves up, copying only what changes.
+
+    A node that `skip` accepts stays as it is, with all that is below it.
+    """
     done: dict[int, Any] = {}
 
     def visit(node: Any) -> Any:
+        if skip(node):
+            return node
         if id(node) not in done:
             arguments = [] if is_opaque(node) else [visit(argument) for argument in node.args]
             same = all(new is old for new, old in zip(arguments, node.args, strict=False))
