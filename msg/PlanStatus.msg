@@ -18,7 +18,7 @@ string message
 # Empty when there was none, and the fields below then mean nothing.
 string solve_status
 
-# What found the solution: "learned", "relaxation", "search", "catalogue" or "none".
+# What found the solution: "learned", "relaxation", "search", "catalogue", "guess" or "none".
 string source
 
 float64 cost

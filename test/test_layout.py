@@ -63,6 +63,8 @@ def test_no_folder_is_crowded():
         ("systems/freeflyer/world", "systems.freeflyer.route systems.freeflyer.mpc"),
         ("systems/freeflyer/route", "systems.freeflyer.mpc"),
         ("runtime/kernel/convex", "runtime.kernel.search runtime.kernel.learning"),
+        ("runtime/kernel/tableau", "runtime.kernel.search runtime.kernel.sparse"),
+        ("runtime/kernel/sparse", "runtime.kernel.search runtime.kernel.tableau"),
     ],
 )
 def test_a_room_does_not_reach_into_the_others(room, others):

@@ -15,7 +15,7 @@ RELEASED = {
     "coco_ros": """load Policy Result Status CocoError Problem Choice Features Indices generate
         train compile Policy.solve Policy.parameters Problem.compile Result.status Result.solved
         Result.cost Result.bound Result.source Result.convex_solves Result.seconds Result.keys
-        Result.steps""",
+        Result.steps Result.shifted""",
     "coco_ros.runtime.errors": "ParameterError FileError",
     f"{FREEFLYER}.robot": "Robot",
     f"{FREEFLYER}.controller": """Controller Command Phase Controller.step Controller.set_goal

@@ -7,11 +7,13 @@ def precompile() -> None:
     """Compile the solver and the controllers once, and cache them on disk."""
     began = time.monotonic()
     from coco_ros.runtime.formulas import evaluator
+    from coco_ros.runtime.kernel.entry import sparse_entry
     from coco_ros.runtime.policy import load, shipped_models
     from coco_ros.systems.cartpole.controller import CartpoleController
     from coco_ros.systems.freeflyer.controller import Controller
 
     evaluator()
+    sparse_entry()
     for model in shipped_models():
         load(model)
     Controller()

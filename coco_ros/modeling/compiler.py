@@ -22,7 +22,7 @@ from coco_ros.runtime.formulas import Operation
 from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Kind, Output, Program
 
 MAX_VARIABLES = 20_000
-MAX_CHOICES = 2_000
+MAX_CHOICES = 5_000
 
 _RESERVED_NAMES = ("mode", "deadline")
 

@@ -29,8 +29,8 @@ class Problem:
     requires: conditions on the parameters, each under the message that refuses a breach.
     features: what the classifier sees; by default the parameters. A function receives the
         parameters by name, and must be given again when the model is loaded.
-    branch_in_order: branch on the choices in order rather than on the worst broken one, which
-        suits sequences where each mode decides the next.
+    branch_in_order: branch on the choices in order rather than on the most promising one. It
+        can suit short sequences where each mode decides the next.
     metadata: JSON data to keep in the model file.
     """
 

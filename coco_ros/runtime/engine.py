@@ -1,7 +1,8 @@
-"""Drive the kernel on parameter vectors, with Clarabel to fall back on. Not thread-safe."""
+"""Drive the kernel on parameter vectors, and answer the nodes that it leaves. Not thread-safe."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from time import monotonic
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coco_ros.runtime.errors import ParameterError, ProblemError
-from coco_ros.runtime.general.solve import solve_convex
+from coco_ros.runtime.general.outside import OutsideSolvers
 from coco_ros.runtime.kernel import machine
-from coco_ros.runtime.kernel.convex import active_set
+from coco_ros.runtime.kernel.building import build_machine
 from coco_ros.runtime.kernel.entry import entry
-from coco_ros.runtime.model import Model
+from coco_ros.runtime.kernel.tableau.state import UNUSABLE
+from coco_ros.runtime.model import Effort, Model
 from coco_ros.runtime.presolve.prepared import prepare
+from coco_ros.runtime.presolve.restatement import as_stated, restate
 from coco_ros.runtime.program import Floats, Ints, Kind, as_numbers
 from coco_ros.runtime.result import Outputs, Result
 
@@ -28,7 +31,7 @@ class Engine:
 
     def __init__(self, model: Model, features: FeatureFunction | None = None) -> None:
         self.program = program = model.program
-        if program.custom_features and model.layers and features is None:
+        if program.custom_features and (model.layers or model.scorer) and features is None:
             raise ParameterError(
                 f"{program.name} was trained on features of your own; pass that function as "
                 "features=, or its file as --problem"
@@ -38,36 +41,51 @@ class Engine:
         self._run = entry()
         try:
             with np.errstate(all="ignore"):  # what overflows here fails the checks of a solve
-                self._prepared = prepare(program)
-                self._machine = machine.build_machine(model, self._prepared)
+                # A catalogue speaks of the stated choices and variables.
+                self._restatement = as_stated(program) if model.catalogue else restate(program)
+                self._prepared = prepare(self._restatement.program)
+                self._machine = build_machine(model, self._restatement, self._prepared)
+                self._outside = OutsideSolvers(self._machine, self._prepared)
         except MemoryError:
             raise ProblemError(
                 f"{program.name} does not fit in memory; shorten its horizon"
             ) from None
-        self._report = self._machine.report
-        self._outputs = Outputs(program)
-        # A guess until Clarabel has been timed; it errs on the side of keeping a deadline.
-        self._general_seconds = 4e-3 + 2e-6 * len(program.terms.row)
+        self._report, self.guess = self._machine.report, self._machine.guess
+        self.outputs = Outputs(program)
         self.theta = self._machine.layout.theta[: program.parameter_count]
         self.views = program.split(self.theta)
         self._run(self._machine, machine.PREPARE, 0.0)
         # So that the first solve does not have to compile the formulas' evaluator.
         program.extend(self.theta)
+        if self._machine.convex.tableau.state != UNUSABLE and not self._machine.layout.varies:
+            self._rehearse(model)
+
+    def _rehearse(self, model: Model) -> None:
+        """Any parameters that the problem takes are better than none."""
+        for theta in [model.scorer.example] if model.scorer else (0.0, 1.0):
+            self.theta[:] = theta
+            with suppress(ParameterError):
+                self._complete(self._features if model.scorer else None)
+                if self._run(self._machine, machine.REHEARSE, math.inf) != machine.REFUSED:
+                    return
+
+    def use_effort(self, effort: Effort) -> None:
+        """All of it but the number of candidates."""
+        state = self._machine
+        _, state.spread, state.patience, state.trust, state.gap = effort
 
     def run(self, request: int, started: float, deadline: float) -> Result:
         """Solve at `theta`. Both times are readings of `time.monotonic`."""
-        if self._derives:
-            self._derive()
-        if self._features is not None:
-            self._compute_features(self._features)
+        if self._derives or self._features:
+            self._complete(self._features)
         reply = self._run(self._machine, request, deadline)
         while reply:
             if reply == machine.REFUSED:
                 raise self._refusal()
             if reply == machine.NEEDS_SOLVER:
-                self._answer(deadline)
+                self._outside.answer(self.theta, deadline)
             reply = self._run(self._machine, machine.RESUME, deadline)
-        return Result(self._outputs, self._report.copy(), monotonic() - started)
+        return Result(self.outputs, self._report.copy(), monotonic() - started)
 
     def solve(self, theta: Floats, mode: str = "exact", seconds: float = math.inf) -> Result:
         started = monotonic()
@@ -75,37 +93,41 @@ class Engine:
         return self.run(MODES[mode], started, started + seconds)
 
     def solve_fixed(self, theta: Floats, assignment: Ints) -> Result:
-        """Solve with one alternative for each choice. The status speaks of that problem alone."""
+        """Solve with one alternative for each choice. The status speaks of that problem alone.
+
+        The booleans of a cluster may come back as a pattern that demands less.
+        """
         started = monotonic()
         if np.any((assignment < 0) | (assignment >= np.diff(self.program.choice_starts))):
             raise ParameterError("an assignment must name one alternative of every choice")
         self.theta[:] = theta
+        if self._restatement.clusters:
+            (assignment,) = self._restatement.assignments(self.program, assignment[None])
         self._machine.layout.assigned[:] = assignment
+        self._machine.layout.allowed[:] = 1 << assignment.astype(np.int64)
         return self.run(machine.FIXED, started, math.inf)
 
     def features(self, theta: Floats, group: int = 0) -> NDArray[np.float32]:
         """What the classifier sees when asked about a group."""
         self.theta[:] = theta
-        if self._derives:
-            self._derive()
-        if self._features is not None:
-            self._compute_features(self._features)
+        self._complete(self._features)
         if self._run(self._machine, machine.FEATURES, float(group)):
             raise self._refusal()
         return self._machine.candidates.ranking.inputs[: self.program.feature_count].copy()
 
-    def _derive(self) -> None:
-        program = self.program
-        step = program.formulas.fill(self._machine.layout.theta, program.parameter_count)
-        if step >= 0:
-            program.pack(self.views)  # names a parameter that is no number
-            raise ParameterError(program.descriptions[program.formulas.origins[step]])
-
-    def _compute_features(self, function: FeatureFunction) -> None:
-        count = self.program.custom_features
-        values = np.ravel(function(**self.program.split(self.program.pack(self.views))))
-        place = self._machine.candidates.ranking.features.values
-        place[:count] = as_numbers(values, "parameter 'features'", count)
+    def _complete(self, features: FeatureFunction | None) -> None:
+        """Add what follows from `theta`: the derived values, and the user's own features."""
+        program, state = self.program, self._machine
+        if self._derives:
+            step = program.formulas.fill(state.layout.theta, program.parameter_count)
+            if step >= 0:
+                program.pack(self.views)  # names a parameter that is no number
+                raise ParameterError(program.descriptions[program.formulas.origins[step]])
+        if features is not None:
+            count = program.custom_features
+            values = np.ravel(features(**program.split(program.pack(self.views))))
+            place = state.candidates.ranking.features.values
+            place[:count] = as_numbers(values, "parameter 'features'", count)
 
     def _refusal(self) -> ParameterError:
         program = self.program
@@ -115,28 +137,3 @@ class Engine:
         siblings = np.flatnonzero(program.origins == program.origins[worst])
         place = f" (entry {worst - siblings[0]})" if len(siblings) > 1 else ""
         return ParameterError(program.descriptions[program.origins[worst]] + place)
-
-    def _answer(self, deadline: float) -> None:
-        """Solve the kernel's current node with Clarabel, if there is time for that."""
-        state, started = self._machine, monotonic()
-        state.answered, state.answer, state.answer_bound = 1, active_set.TROUBLE, -math.inf
-        spare = deadline - started - 1.5 * self._general_seconds
-        if spare <= 0:
-            state.answer = active_set.OUT_OF_TIME
-            return
-        layout, convex = state.layout, state.convex
-        rows, switched = self._prepared.program.rows_at(self.theta), layout.switches.rows
-        rows.offsets[switched] = layout.offsets.values[switched]
-        forms, scales = layout.forms[layout.integer_rows], layout.scales[layout.integer_rows]
-        limits = np.array([convex.lower[state.level, forms], convex.upper[state.level, forms]])
-        limits = np.where(scales > 0, limits, limits[::-1]) * scales
-        near = convex.origin[: layout.variable_count] if convex.moved else None
-        seconds = spare + 0.5 * self._general_seconds
-        x, state.answer_bound = solve_convex(
-            self._prepared, rows, layout.assigned, seconds, near, limits
-        )
-        self._general_seconds += 0.25 * (monotonic() - started - self._general_seconds)
-        if x is not None:
-            state.trial[: len(x)], state.answer = x, active_set.SOLVED
-        elif state.answer_bound == math.inf:
-            state.answer = active_set.INFEASIBLE

@@ -22,6 +22,17 @@ class Effort(NamedTuple):
     candidates: int = 16  # strategies to try before giving up on learning
     spread: float = 0.0  # `fast` also tries strategies within this log-probability of the best
     patience: int = 1_000_000  # kernel steps that `fast` spends on improving a solution
+    trust: float = 0.0  # the log-odds at which `fast` first takes the scorer's word on a choice
+    gap: float = 0.0  # the share of the cost that `fast` does not search for
+
+
+class Scorer(NamedTuple):
+    """The log-odds of each alternative, that the optimum satisfies it."""
+
+    layers: tuple[Layer, ...]
+    scored: Ints  # the alternative of each output
+    priors: Floats  # of every alternative; they stand where there is no output
+    example: Floats  # typical parameters, whose solution a solve starts from
 
 
 class Catalogue(NamedTuple):
@@ -46,3 +57,4 @@ class Model:
     effort: Effort = field(default_factory=Effort)
     catalogue: Catalogue | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
+    scorer: Scorer | None = None

@@ -9,7 +9,9 @@ from typing import Any
 
 from coco_ros.runtime.engine import MODES, Engine, FeatureFunction
 from coco_ros.runtime.errors import FileError, ParameterError
+from coco_ros.runtime.guesses import Guesses
 from coco_ros.runtime.kernel.entry import intake_entry
+from coco_ros.runtime.kernel.machine import WITH_GUESS
 from coco_ros.runtime.kernel.plumbing.intake import build_intake
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.resources import resource_path
@@ -27,6 +29,7 @@ class Policy:
         self._intake = build_intake(self.program, self._engine.theta)
         self._take = intake_entry()
         self._lock = threading.Lock()
+        self._guesses = Guesses(self._engine.outputs, self._engine.guess)
 
     @property
     def parameters(self) -> dict[str, tuple[int, ...]]:
@@ -34,11 +37,19 @@ class Policy:
         return dict(self.program.parameters)
 
     def solve(
-        self, /, *, mode: str = "fast", deadline: float | None = None, **parameters: Any
+        self,
+        /,
+        *,
+        mode: str = "fast",
+        deadline: float | None = None,
+        guess: Any = None,
+        **parameters: Any,
     ) -> Result:
         """Solve in mode "learned", "fast" or "exact", within `deadline` seconds if one is given.
 
-        Raises ParameterError for a bad parameter, mode or deadline. Infeasibility is a result.
+        guess: an earlier Result, or values by output name; or the problem's parameter of that name.
+
+        Raises ParameterError for a bad argument. Infeasibility is a result.
         """
         started = monotonic()
         try:
@@ -52,6 +63,11 @@ class Policy:
         else:
             raise ParameterError(f"deadline must be zero or more seconds, not {deadline!r}")
         with self._lock:
+            if guess is not None:
+                if "guess" in self.program.parameters:
+                    parameters["guess"] = guess
+                elif self._guesses.take(guess):
+                    request += WITH_GUESS
             if not self._take(self._intake, id(parameters)):
                 self._engine.theta[:] = self.program.pack(parameters)
             return self._engine.run(request, started, end)

@@ -15,8 +15,13 @@ from coco_ros.runtime.storage.model_file import read_model
 
 
 def is_miss(result: Result) -> bool:
-    """Whether the search beat every learned strategy, or nothing was found or proven in time."""
-    return result.source == "search" or result.status is Status.UNSOLVED
+    """Whether the search or a guess beat what was learned, or the solve came to nothing."""
+    return result.source in ("search", "guess") or result.status is Status.UNSOLVED
+
+
+def needs_guess(policy: Policy, result: Result) -> bool:
+    """Whether learning is likely to miss the next step too. Elsewhere a guess only costs time."""
+    return bool(policy.model.layers or policy.model.scorer) and is_miss(result)
 
 
 class RecordingPolicy(Policy):
@@ -46,6 +51,8 @@ class RecordingPolicy(Policy):
     ) -> Result:
         result = super().solve(mode=mode, deadline=deadline, **parameters)
         if self._recording and is_miss(result):
+            if "guess" not in self.program.parameters:
+                parameters.pop("guess", None)
             views = self.program.split(self.program.pack(parameters))
             self._append(json.dumps({name: view.tolist() for name, view in views.items()}))
         return result

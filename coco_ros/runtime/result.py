@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from coco_ros.runtime.errors import CocoError
+from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.runtime.kernel import machine
 from coco_ros.runtime.program import Floats, Program
 
@@ -61,7 +61,7 @@ class Outputs:
 
 
 _STATUSES = tuple(Status)
-_SOURCES = (None, "learned", "relaxation", "search", "catalogue")
+_SOURCES = (None, "learned", "relaxation", "search", "catalogue", "guess")
 
 
 class Result:
@@ -95,7 +95,7 @@ class Result:
 
     @property
     def source(self) -> str | None:
-        """What found the solution: "learned", "relaxation", "search" or "catalogue"."""
+        """What found the solution: "learned", "relaxation", "search", "catalogue" or "guess"."""
         return _SOURCES[int(self._report[machine.SOURCE])]
 
     @property
@@ -113,6 +113,23 @@ class Result:
         if not self.solved:
             raise OutputError(f"the result is {self.status}; check result.solved before reading it")
         return self._report[machine.X : machine.X + self._outputs.variable_count]
+
+    def shifted(self, steps: int = 1, axis: int = 0) -> dict[str, NDArray[Any]]:
+        """The outputs as a guess for `steps` later: moved up along `axis`, with the end repeated.
+
+        A vector moves along its only axis. With no solution, the guess is empty.
+        """
+        for name, number in (("steps", steps), ("axis", axis)):
+            if not isinstance(number, (int, np.integer)) or number < 0:
+                raise ParameterError(f"{name} must be a whole number from 0, not {number!r}")
+        guess = {}
+        for name in self.keys():
+            guess[name] = value = self[name]
+            if value.ndim and not self._outputs.readers[name].as_indices:
+                along = min(axis, value.ndim - 1)
+                later = np.arange(value.shape[along]) + min(steps, value.size)
+                guess[name] = value.take(later, along, mode="clip")
+        return guess
 
     def keys(self) -> list[str]:
         """The names of the outputs; none if there is no solution."""

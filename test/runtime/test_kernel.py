@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from coco_ros import Policy, Problem
-from coco_ros.runtime import engine
+from coco_ros.runtime.general import outside
 from coco_ros.runtime.general.solve import ConvexSolution
 from coco_ros.runtime.model import Model
 
@@ -75,8 +75,8 @@ def compare(policy, problem, x, values):
 
 @pytest.fixture
 def handovers(monkeypatch):
-    calls, solve = [], engine.solve_convex
-    monkeypatch.setattr(engine, "solve_convex", lambda *given: calls.append(1) or solve(*given))
+    calls, solve = [], outside.solve_convex
+    monkeypatch.setattr(outside, "solve_convex", lambda *given: calls.append(1) or solve(*given))
     return calls
 
 
@@ -142,6 +142,6 @@ def test_trouble_in_both_solvers_proves_nothing(monkeypatch, answer):
     rng = np.random.default_rng(1)
     problem, x = random_problem(rng, 1.0, cones=1, degenerate=False)
     solution = ConvexSolution(None if answer == "none" else np.full(x.size, 4.0), -np.inf)
-    monkeypatch.setattr(engine, "solve_convex", lambda *given: solution)
+    monkeypatch.setattr(outside, "solve_convex", lambda *given: solution)
     result = troubled_policy(problem).solve(mode="exact", **draw(rng, problem))
     assert (result.status, result.bound) == ("unsolved", -np.inf)

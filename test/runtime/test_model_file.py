@@ -41,6 +41,33 @@ def test_version_2_with_integers_and_derived_values_still_solves():
     assert result.cost == pytest.approx(0.26)
 
 
+def test_version_3_with_a_scorer_still_solves(tmp_path):
+    # The nearest point to `target` whose entries are each 0 or at least 1.
+    save_model(read_model(RELEASED / "v3-scorer.coco"), tmp_path / "copy.coco")
+    for path in (RELEASED / "v3-scorer.coco", tmp_path / "copy.coco"):
+        result = coco_ros.load(path).solve(target=[0.1, 0.9, 1.4], mode="learned")
+        assert (result.source, result["on"].tolist()) == ("learned", [0, 1, 1])
+        assert result.cost == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize("name", ["scorer_scored", "scorer_priors", "scorer0_biases"])
+def test_a_scorer_that_does_not_fit_is_never_run(tmp_path, name):
+    header, arrays = read_archive(RELEASED / "v3-scorer.coco", FORMAT, VERSION)
+    arrays[name] = arrays[name] + 6 if name == "scorer_scored" else arrays[name][1:]
+    write_archive(tmp_path / "bad.coco", FORMAT, 3, header, arrays)
+    with pytest.raises(coco_ros.CocoError, match=r"damaged \(inconsistent scorer"):
+        coco_ros.load(tmp_path / "bad.coco")
+
+
+def test_a_released_classifier_of_booleans_ranks_the_choices_found_in_them():
+    # The same problem, as a release wrote it that searched booleans one by one.
+    result = coco_ros.load(RELEASED / "v1-booleans.coco").solve(
+        target=[0.1, 0.9, 1.4], mode="learned"
+    )
+    assert (result.source, result["on"].tolist()) == ("learned", [0, 1, 1])
+    assert result.cost == pytest.approx(0.02)
+
+
 @pytest.mark.parametrize(
     "name", ["integers", "formulas_operations", "formulas_starts", "formulas_sources"]
 )
@@ -125,10 +152,10 @@ def test_a_number_that_the_kernel_cannot_use_is_refused(tmp_path, name, value):
         read_model(tmp_path / "bad.coco")
 
 
-def test_a_small_file_cannot_ask_for_a_huge_network(tmp_path):
+def test_a_network_takes_memory_in_step_with_its_file(tmp_path):
     model = read_model(CHOICES)
     sizes = [model.program.feature_count, 1, 100_000, 1, len(model.strategies)]
     layers = tuple(Layer(np.zeros(shape), np.zeros(shape[1])) for shape in pairwise(sizes))
     save_model(replace(model, layers=layers), tmp_path / "wide.coco")
-    with pytest.raises(coco_ros.CocoError, match="network is over the limit"):
-        read_model(tmp_path / "wide.coco")
+    network = coco_ros.load(tmp_path / "wide.coco")._engine._machine.candidates.ranking.classifier
+    assert network.strips.size < 32 * sum(weights.size for weights, _ in layers)

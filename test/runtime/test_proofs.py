@@ -12,8 +12,9 @@ import pytest
 import coco_ros
 from coco_ros.offline.problem_file import read_problem
 from coco_ros.runtime import engine
+from coco_ros.runtime.general import outside
 from coco_ros.runtime.general import solve as general
-from coco_ros.runtime.kernel import machine
+from coco_ros.runtime.kernel.convex import slots
 from coco_ros.runtime.resources import resource_path
 
 GALLERY = Path(__file__).parents[2] / "examples" / "gallery"
@@ -41,16 +42,27 @@ def test_the_answer_does_not_depend_on(name):
 
 @pytest.mark.parametrize("name", disguises.DISGUISES)
 def test_clarabel_alone_claims_nothing_false_either(name, monkeypatch):
-    build = machine.build_machine
+    build = engine.build_machine
 
     def without_kernel(*given):
         built = build(*given)
         built.convex.step_limit = 1
         return built
 
-    monkeypatch.setattr(machine, "build_machine", without_kernel)
+    monkeypatch.setattr(engine, "build_machine", without_kernel)
     counts = Counter()
     for seed in range(4):
+        found, faults = disguises.trial(seed, name, cases=3)
+        assert faults == []
+        counts += found
+    assert disguises.proven_share(counts) > 0.5
+
+
+@pytest.mark.parametrize("name", disguises.DISGUISES)
+def test_nor_does_the_sparse_method(name, monkeypatch):
+    monkeypatch.setattr(slots, "MAX_DIRECTIONS", 0)
+    counts = Counter()
+    for seed in range(4, 8):
         found, faults = disguises.trial(seed, name, cases=3)
         assert faults == []
         counts += found
@@ -155,7 +167,7 @@ def test_a_wrong_reduction_gives_no_false_claim(monkeypatch):
     policy.solve(mode="exact")
     policy._engine._machine.convex.store.basis[0] *= 1.2
     assert_optimal(policy.solve(mode="exact"), 0.64)
-    monkeypatch.setattr(engine, "solve_convex", lambda *_: general.ConvexSolution(None, -np.inf))
+    monkeypatch.setattr(outside, "solve_convex", lambda *_: general.ConvexSolution(None, -np.inf))
     assert policy.solve(mode="exact").status in ("feasible", "unsolved")
 
 

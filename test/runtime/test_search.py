@@ -111,12 +111,12 @@ def test_booleans_that_nothing_depends_on_are_not_branched_on():
     assert result.convex_solves <= 7
 
 
-def test_a_problem_too_large_for_the_kernel_is_still_searched():
+def test_a_problem_too_large_for_dense_algebra_is_still_searched():
     x, target = cp.Variable(300, name="x"), cp.Parameter(name="target")
     choices = [Choice(x[i] <= -1, x[i] >= 2) for i in range(2)]
     problem = Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.abs(x) <= 3], choices=choices)
     result = Policy(Model(problem.compile())).solve(target=0.75, mode="exact")
-    assert (result.status, result.steps) == ("optimal", 0)
+    assert result.status == "optimal"
     assert result.cost == pytest.approx(2 * 1.25**2)
 
 

@@ -5,24 +5,20 @@ code with the package. As a script, this makes the long run of docs/proofs.md.
 """
 
 import argparse
-import itertools
 import sys
 from collections import Counter
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-import clarabel
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
+from enumeration import BOX, ROOM, NoReferenceError, Reference, split_shifts
 
 import coco_ros
+from coco_ros.runtime.kernel.convex import slots
 
 DISGUISES = ("plain", "units", "origin", "cost scale", "penalty", "big-M", "order", "all")
 COSTS = ("strictly convex", "singular", "linear", "tiny square", "one-norm", "two-norm")
-BOX = 3.0
-# More than any row needs: the plain big-M.
-ROOM = 200.0
 
 
 def draw_problem(rng):
@@ -61,11 +57,6 @@ def draw_problem(rng):
 def draw_case(rng, numbers):
     count = sum(map(len, (numbers.hard, numbers.soft, numbers.equal, numbers.switched)))
     return {"target": 1.5 * rng.normal(size=numbers.size), "shifts": rng.normal(0.3, 1.2, count)}
-
-
-def _shifts(numbers, shifts):
-    ends = np.cumsum([0, *map(len, (numbers.hard, numbers.soft, numbers.equal, numbers.switched))])
-    return [shifts[start:stop] for start, stop in itertools.pairwise(ends)]
 
 
 @dataclass
@@ -116,7 +107,7 @@ def state(rng, numbers, disguise):
     slack = cp.Variable(len(n.soft), nonneg=True, name="slack") / slack_unit
     target = cp.Parameter(n.size, name="target")
     shifts = cp.Parameter(len(draw_case(rng, n)["shifts"]), name="shifts")
-    ends = _shifts(n, np.arange(shifts.size))
+    ends = split_shifts(n, np.arange(shifts.size))
 
     def scale():
         return 10 ** rng.uniform(-disguise.row_spread, disguise.row_spread)
@@ -164,97 +155,6 @@ def state(rng, numbers, disguise):
         cost += target @ x
     objective = cp.Minimize(disguise.cost_scale * cost)
     return coco_ros.Problem(objective, constraints, choices=choices)
-
-
-class NoReferenceError(Exception):
-    """Clarabel could not settle the plain problem either."""
-
-
-def _as_lists(matrix):
-    """Clarabel takes longer to read NumPy's numbers than to solve."""
-    lists = {name: getattr(matrix, name).tolist() for name in ("data", "indices", "indptr")}
-    return SimpleNamespace(**lists, shape=matrix.shape, has_canonical_format=True)
-
-
-class Reference:
-    """Clarabel on every assignment, over (x, slacks, epigraphs). A row that is off gets room.
-
-    A heavy penalty would trouble Clarabel too, so the soft rows are first taken as hard. That
-    is exact if their multipliers stay below the penalty.
-    """
-
-    def __init__(self, n, penalty):
-        self.n, self.penalty, soft = n, penalty, len(n.soft)
-        extra = {"one-norm": n.size, "two-norm": 1}.get(n.cost, 0)
-        x, slack, epigraph = np.split(np.eye(n.size + soft + extra), [n.size, n.size + soft])
-        self.x, self.slack, self.epigraph = x, slack, epigraph
-        self.hessian = 2 * (n.curvature @ x).T @ (n.curvature @ x)
-        self.box = np.vstack([x, -x])[: 2 * n.size * (n.boxed or n.either is not None)]
-        less = [n.soft @ x - slack, n.hard @ x, n.switched @ x, self.box]
-        less += [] if n.either is None else [n.either @ x]
-        less += [x - epigraph, -x - epigraph] if n.cost == "one-norm" else []
-        cones = [np.vstack([-epigraph, x])] if n.cost == "two-norm" else []
-        cones += [] if n.ball is None else [np.vstack([0 * x[0], n.ball @ x])]
-        zero = [n.equal @ x, x[: int(n.whole)]]
-        self.solvers = {}
-        for is_hard, weight in ((True, 1.0), (False, penalty**0.5)):
-            held = [[-slack, *zero], less] if is_hard else [zero, [-slack, *less]]
-            groups = [*map(np.vstack, held), *cones]
-            kinds = [
-                clarabel.ZeroConeT,
-                clarabel.NonnegativeConeT,
-                *[clarabel.SecondOrderConeT] * 2,
-            ]
-            settings, matrix = clarabel.DefaultSettings(), sp.csc_array(np.vstack(groups))
-            settings.verbose = settings.presolve_enable = False
-            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
-            settings.reduced_tol_feas = settings.reduced_tol_gap_rel = 1e-8
-            settings.reduced_tol_gap_abs = 1e-8
-            sizes = [kind(len(group)) for kind, group in zip(kinds, groups, strict=False)]
-            hessian = sp.csc_array(np.triu(self.hessian) / weight)
-            self.solvers[is_hard] = _as_lists(hessian), _as_lists(matrix), sizes, settings
-
-    def _solve(self, gradient, zero, rest):
-        soft = np.zeros(len(self.slack))
-        for is_hard, weight in ((True, 1.0), (False, self.penalty**0.5)):
-            hessian, matrix, sizes, settings = self.solvers[is_hard]
-            prices = (gradient + (not is_hard) * self.penalty * self.slack.sum(axis=0)) / weight
-            limits = np.concatenate([soft, *zero, *rest] if is_hard else [*zero, soft, *rest])
-            found = clarabel.DefaultSolver(
-                hessian, prices.tolist(), matrix, limits.tolist(), sizes, settings
-            ).solve()
-            status, first = str(found.status), len(soft) + sum(map(len, zero))
-            multipliers = found.z[first : first + len(soft)]
-            if status.endswith("Solved") and (not is_hard or max(multipliers) <= self.penalty):
-                return found.obj_val * weight
-        if status != "PrimalInfeasible":
-            raise NoReferenceError(status)
-        return np.inf
-
-    def optimum(self, case):
-        n, x, target, best = self.n, self.x, case["target"], np.inf
-        hard, soft, equal, switched = _shifts(n, case["shifts"])
-        gradient = n.gradient @ x - target @ x @ self.hessian + 2 * self.epigraph.sum(axis=0)
-        if not len(self.epigraph) and n.cost != "strictly convex":
-            gradient += target @ x
-        of_cost = {"one-norm": [target, -target], "two-norm": [[0], target]}.get(n.cost, [])
-        sides = [[]] if n.either is None else [[-1, ROOM], [ROOM, -1]]
-        wholes = [[value] for value in range(-2, 3)] if n.whole else [[]]
-        for *on, side, whole in itertools.product(*[(0, 1)] * len(n.prices), sides, wholes):
-            if any(on) or not n.at_least_one:
-                room = ROOM * (np.array(on)[n.switches] != n.on_at)
-                rest = [
-                    soft,
-                    hard,
-                    switched - 1 + room,
-                    np.full(len(self.box), BOX),
-                    side,
-                    *of_cost,
-                ]
-                if n.ball is not None:
-                    rest.append([1.5 + ROOM * (n.ball_is_switched and not on[0]), 0, 0])
-                best = min(best, n.prices @ on + self._solve(gradient, [equal, whole], rest))
-        return best + np.sum((n.curvature @ target) ** 2)
 
 
 def _violation(constraint):
@@ -324,7 +224,9 @@ if __name__ == "__main__":
     parser.add_argument("--problems", type=int, default=2016)
     parser.add_argument("--cases", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1_000_000)
+    parser.add_argument("--sparse", action="store_true", help="as if the problems were large")
     options, total, wrong = parser.parse_args(), Counter(), 0
+    slots.MAX_DIRECTIONS *= not options.sparse
     for name in DISGUISES:
         counts = Counter()
         for seed in range(options.seed, options.seed + options.problems // len(DISGUISES)):

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from coco_ros.runtime.engine import Engine
-from coco_ros.runtime.kernel.machine import relaxation_first
+from coco_ros.runtime.kernel.building import relaxation_first
 from coco_ros.runtime.kernel.rows import TOLERANCE
 from coco_ros.runtime.model import Model
 from coco_ros.runtime.program import NONE, Floats, Ints, Kind, Program, Terms

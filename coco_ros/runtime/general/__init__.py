@@ -1,1 +1,1 @@
-"""Clarabel, for convex problems that trouble the kernel or are too large for it."""
+"""The nodes that the kernel's dense methods leave, and Clarabel as the last resort."""

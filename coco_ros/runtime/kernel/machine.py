@@ -2,43 +2,40 @@
 
 import math
 
-import numpy as np
-
-from coco_ros.runtime.kernel.convex.levels import Convex, build_convex
-from coco_ros.runtime.kernel.convex.reduction import build_reductions
-from coco_ros.runtime.kernel.layout import Layout, build_layout
-from coco_ros.runtime.kernel.learning.candidates import Candidates, build_candidates
-from coco_ros.runtime.kernel.learning.ranking import build_ranking
+from coco_ros.runtime.kernel.convex.levels import Convex
+from coco_ros.runtime.kernel.layout import Layout
+from coco_ros.runtime.kernel.learning.candidates import Candidates
+from coco_ros.runtime.kernel.learning.wishes import Wishes
+from coco_ros.runtime.kernel.lifting import Lifting, lifted_cost
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
-from coco_ros.runtime.kernel.plumbing.lanes import copy, zeros
+from coco_ros.runtime.kernel.plumbing.lanes import copy
 from coco_ros.runtime.kernel.plumbing.struct import IndexTable, Matrix, Struct, Vector
-from coco_ros.runtime.kernel.rows import (
-    ABSOLUTE_GAP,
-    RELATIVE_GAP,
-    checked_cost,
-    cost_blur,
-    gap_at,
-)
-from coco_ros.runtime.kernel.search.rounding import Clusters, build_clusters
-from coco_ros.runtime.kernel.search.tree import Tree, build_tree
-from coco_ros.runtime.model import Catalogue, Model
-from coco_ros.runtime.presolve.prepared import Prepared
-from coco_ros.runtime.program import NONE, Kind, Program
+from coco_ros.runtime.kernel.rows import ABSOLUTE_GAP, RELATIVE_GAP, cost_blur, gap_at
+from coco_ros.runtime.kernel.search.branching import Branching
+from coco_ros.runtime.kernel.search.propagation import Logic
+from coco_ros.runtime.kernel.search.tree import Tree
 
 # What the caller asks for. The first three are the modes.
-LEARNED, FAST, EXACT, FIXED, RESUME, PREPARE, FEATURES = range(7)
+LEARNED, FAST, EXACT, FIXED, RESUME, PREPARE, REHEARSE, FEATURES = range(8)
+WITH_GUESS = 8  # added to a mode
 # What the kernel replies.
 DONE, PAUSED, NEEDS_SOLVER, REFUSED, UNPROVEN = range(5)
 # The report holds these figures, and from X on the solution.
 STATUS, COST, BOUND, SOURCE, CONVEX_SOLVES, STEPS = range(6)
 X = 8
 OPTIMAL, FEASIBLE, PROVEN_INFEASIBLE, UNSOLVED = range(4)
-NO_SOURCE, FROM_LEARNING, FROM_RELAXATION, FROM_SEARCH, FROM_CATALOGUE = range(5)
-
-# The depth of search that integers get: this much for a start, for each, and at most.
-_INTEGER_LEVELS = 60, 8, 500
-# A catalogue's costs come from an interior-point solver, and are good to this share of the largest.
-_CATALOGUE_ACCURACY = 1e-8
+NO_SOURCE, FROM_LEARNING, FROM_RELAXATION, FROM_SEARCH, FROM_CATALOGUE, FROM_GUESS = range(6)
+# The phases of a solve, in order, and the source of a solution that each finds.
+STARTING, RELAXING, GUESSING, TRYING, SCORING, RELAXING_LATE, SEARCHING, FINISHED = range(8)
+_SOURCES = (
+    FROM_CATALOGUE,
+    FROM_RELAXATION,
+    FROM_GUESS,
+    FROM_LEARNING,
+    FROM_LEARNING,
+    FROM_RELAXATION,
+    FROM_SEARCH,
+)
 
 
 class CatalogueTables(Struct):
@@ -51,26 +48,45 @@ class CatalogueTables(Struct):
 
 
 class Machine(Struct):
-    layout: Layout
+    layout: Layout  # of the restated program
+    lifting: Lifting
     convex: Convex
     candidates: Candidates
+    wishes: Wishes
     tree: Tree
-    clusters: Clusters
+    branching: Branching
+    logic: Logic
     catalogue: CatalogueTables
     branch_in_order: int
+    prefers_sparse: int  # for a node that has no choice left and nothing to start from
     relaxation_first: int
+    uses_slots: int  # whether each strategy has a reduction of its own
+    scores: int  # whether there is a scorer
     candidate_limit: int
     spread: float
     patience: int
+    trust: float
+    gap: float
+    most_steps: int  # of any mode that need not prove its answer
+    brief_steps: int  # that they spend after a good guess
+
+    guess: Vector  # the stated variables, with NaN for those unknown
+    has_guess: int
 
     mode: int
     phase: int
+    rounds: int  # of this phase
+    widenings: int
+    root: int  # how far level 0 has got
     looks_up: int
     level: int  # of the node being solved
     broken: int  # the choice that its solution breaks, or NONE
     relaxation_broken: int
     convex_solves: int
+    steps_left: int  # from the start of the solve; Clarabel's answers use it up too
     step_budget: int
+    round_budget: int
+    cost_before: float  # this round
     blind_branchings: int
 
     # The general solver's answer to NEEDS_SOLVER; its solution goes in `trial`.
@@ -79,80 +95,43 @@ class Machine(Struct):
     answer_bound: float
 
     trial: Vector
-    trial_values: Vector
     best_cost: float
+    own_cost: float  # the best that does not come from the guess
+    bound: float
     source: int
     report: Vector
 
 
-def relaxation_first(program: Program) -> bool:
-    """Whether strategies start from the relaxation, rather than from their own reduction."""
-    adds_equalities = (program.kinds[program.owners != NONE] == Kind.EQUAL).any()
-    return program.group_count > 1 or not adds_equalities
-
-
-def _build_catalogue(program: Program, catalogue: Catalogue | None) -> CatalogueTables:
-    assignments, costs, solutions = catalogue or (np.zeros((0, 1)),) * 3
-    tables = CatalogueTables(
-        count=len(costs),
-        assignments=assignments,
-        costs=zeros(program.parameter_count + 1, len(costs)),
-        solutions=zeros(len(solutions), program.variable_count),
-        errors=_CATALOGUE_ACCURACY * np.abs(costs).max(axis=0, initial=0.0),
-        totals=zeros(len(costs)),
-    )
-    tables.costs[:, : len(costs)] = costs.T
-    tables.solutions[:, : program.variable_count] = solutions
-    return tables
-
-
-def build_machine(model: Model, prepared: Prepared) -> Machine:
-    program = prepared.program
-    layout = build_layout(prepared)
-    shares_reduction = relaxation_first(program) or layout.varies or model.catalogue is not None
-    store = build_reductions(program, layout, 0 if shares_reduction else len(model.strategies))
-    first, each, most = _INTEGER_LEVELS
-    splits = min(first + each * len(program.integers), most) if len(program.integers) else 0
-    convex = build_convex(layout, store, program.choice_count + 2 + splits)
-    return Machine(
-        layout=layout,
-        convex=convex,
-        candidates=build_candidates(model, build_ranking(model)),
-        tree=build_tree(program, convex),
-        clusters=build_clusters(prepared.tightened),
-        catalogue=_build_catalogue(program, model.catalogue),
-        branch_in_order=program.branch_in_order,
-        relaxation_first=relaxation_first(program),
-        candidate_limit=model.effort.candidates,
-        spread=model.effort.spread,
-        patience=model.effort.patience,
-        trial=zeros(program.variable_count),
-        trial_values=zeros(layout.form_count),
-        report=zeros(X + program.variable_count),
-    )
-
-
 @inlined
 def cutoff(machine: Machine) -> float:
-    """A node that costs this much cannot beat the incumbent by more than the gap."""
-    best = machine.best_cost
-    return best - 0.5 * gap_at(machine.layout, best) if best < math.inf else best
+    """A node that costs this much cannot beat the incumbent by more than the gap.
+
+    What was learned is tried as if there were no guess, so that a poor one does not displace it.
+    """
+    is_learned = machine.phase == TRYING or machine.phase == SCORING
+    best = machine.own_cost if is_learned else machine.best_cost
+    slack = machine.gap * abs(best) if machine.mode == FAST else 0.0
+    return best - max(0.5 * gap_at(machine.layout, best), slack) if best < math.inf else best
 
 
 @compiled
-def accept_trial(machine: Machine, source: int, bound: float) -> float:
+def accept_trial(machine: Machine, bound: float) -> float:
     """Check `trial`, and keep it if it is the best so far. Return its cost; infinity if it fails.
 
     A cost below the `bound` of its own node has been won from the tolerances, and fails too.
     """
-    layout = machine.layout
-    cost = checked_cost(layout, machine.trial, machine.trial_values)
+    layout, lifting = machine.layout, machine.lifting
+    cost = lifted_cost(lifting, layout, machine.trial, machine.convex.values[machine.level])
     flattery = bound - cost - gap_at(layout, cost)
     if not abs(cost) < math.inf or (flattery > 0.0 and flattery > cost_blur(layout, machine.trial)):
         return math.inf
+    if machine.phase != GUESSING:
+        machine.own_cost = min(machine.own_cost, cost)
+    ties_guess = machine.source == FROM_GUESS and cost <= machine.best_cost + gap_at(layout, cost)
+    machine.source = _SOURCES[machine.phase] if ties_guess else machine.source
     if cost < machine.best_cost:
-        machine.best_cost, machine.source = cost, source
-        copy(machine.report[X:], machine.trial, layout.variable_count)
+        machine.best_cost, machine.source = cost, _SOURCES[machine.phase]
+        copy(machine.report[X:], lifting.x, lifting.stated.variable_count)
     return cost
 
 
@@ -168,7 +147,7 @@ def is_proven(layout: Layout, x: Vector, cost: float, bound: float) -> bool:
 def write_report(machine: Machine, bound: float) -> None:
     cost, report = machine.best_cost, machine.report
     if cost < math.inf:
-        proven = is_proven(machine.layout, report[X:], cost, bound)
+        proven = is_proven(machine.lifting.stated, report[X:], cost, bound)
         if proven and cost - bound > max(RELATIVE_GAP * abs(cost), ABSOLUTE_GAP):
             bound = cost
         report[STATUS] = OPTIMAL if proven else FEASIBLE

@@ -50,7 +50,15 @@ def take_parameters(layout: Layout) -> bool:
 @compiled
 def release_choices(layout: Layout) -> None:
     for choice in range(len(layout.assigned)):
-        layout.assigned[choice] = NONE
+        layout.assigned[choice], layout.allowed[choice] = NONE, layout.all_allowed[choice]
+
+
+@compiled
+def first_open(layout: Layout) -> int:
+    for choice in range(len(layout.assigned)):
+        if layout.assigned[choice] == NONE:
+            return choice
+    return NONE
 
 
 @inlined
@@ -210,6 +218,6 @@ def checked_cost(layout: Layout, x: Vector, values: Vector) -> float:
         met &= row_value(layout, values, layout.inequalities[i]) <= TOLERANCE
     for i in range(len(layout.fixed_cones)):
         met &= row_violation(layout, values, layout.fixed_cones[i]) <= TOLERANCE
-    for choice in range(len(layout.assigned)):
+    for choice in range(len(layout.assigned) - len(layout.booleans)):
         met &= choice_violation(layout, values, choice, TOLERANCE) == 0.0
     return cost_of(layout, values) if met else math.inf

@@ -27,7 +27,7 @@ class Switches(NamedTuple):
     changes: Floats
 
 
-def _find_switches(program: Program) -> tuple[Ints, Switches]:
+def find_switches(program: Program) -> tuple[Ints, Switches]:
     """The terms that are switches, and what they do."""
     row, variable, parameter, value = program.terms
     head, kinds = program.cone_heads[row], program.kinds
@@ -83,7 +83,7 @@ def _take(switches: Switches, chosen: Ints) -> Switches:
 
 def tighten(program: Program, lower: Floats, upper: Floats) -> Program:
     """Cut each M to the most by which its constraint can be broken within the bounds."""
-    terms, switches = _find_switches(program)
+    terms, switches = find_switches(program)
     if not len(terms):
         return program
     lower, upper, rows = lower.copy(), upper.copy(), program.static_rows()
@@ -105,7 +105,7 @@ def tighten(program: Program, lower: Floats, upper: Floats) -> Program:
 
 def split_loose(program: Program, units: Floats) -> tuple[Program, Switches]:
     """The program without its loose switches, as if they were on; and those switches."""
-    terms, switches = _find_switches(program)
+    terms, switches = find_switches(program)
     continuous = units.copy()
     continuous[program.booleans] = 0.0
     heads = program.cone_heads[switches.rows]

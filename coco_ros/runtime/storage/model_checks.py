@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from coco_ros.runtime.formulas import Operation
-from coco_ros.runtime.model import Model
+from coco_ros.runtime.model import Layer, Model
 from coco_ros.runtime.program import MAX_ALTERNATIVES, NONE, Kind, Program
 from coco_ros.runtime.storage.archive import Arrays
 
 _MAX_COUNT = 1_000_000
-_MAX_CHOICES = 2_000
+_MAX_CHOICES = 5_000
 _MAX_LAYERS = 64
+_MAX_TRUST = 1000
 _MAX_AXES = 32
 _MAX_NUMBERS = 1 << 26
 # Solving lays some counts out against each other, so a small file could ask for terabytes.
@@ -59,9 +60,17 @@ def check_types(header: dict[str, Any], arrays: Arrays) -> None:
         expect(type(first) is int and _is_shape(shape) and type(as_indices) is bool, "outputs")
     expect(type(effort["candidates"]) is type(effort["patience"]) is int, "effort")
     expect(type(effort["spread"]) in (int, float) and effort["spread"] >= 0, "effort")
-    layers = header["layers"]
-    expect(type(layers) is int and layers >= 0 and f"layer{layers}_weights" not in arrays, "layers")
-    _limit(layers, _MAX_LAYERS, "layers are")
+    depths = {"layer": header["layers"]}
+    if header["version"] >= 3:
+        depths["scorer"] = header["scorer_layers"]
+        expect(all(type(effort[name]) in (int, float) for name in ("trust", "gap")), "effort")
+        expect(0 <= effort["trust"] <= _MAX_TRUST and 0 <= effort["gap"] < 1, "effort")
+    expect(header.get("program_version", 2) in (1, 2), "program_version")
+    for name, depth in depths.items():
+        expect(
+            type(depth) is int and depth >= 0 and f"{name}{depth}_weights" not in arrays, "layers"
+        )
+        _limit(depth, _MAX_LAYERS, "layers are")
     _limit(sum(array.size for array in arrays.values()), _MAX_NUMBERS, "its numbers are")
 
 
@@ -112,18 +121,29 @@ def _check_program(program: Program) -> None:
         expect((kinds[first : first + math.prod(shape)] == Kind.OUTPUT).all(), "outputs")
 
 
+def _output_count(program: Program, layers: tuple[Layer, ...], what: str) -> int:
+    size = program.feature_count
+    for weights, biases in layers:
+        expect(biases.ndim == 1 and weights.shape == (size, len(biases)), what)
+        size = len(biases)
+    return size
+
+
 def _check_learning(model: Model) -> None:
     program = model.program
     widths = np.diff(program.choice_starts)
     expect(0 < model.effort.candidates <= 1000 and 0 <= model.effort.patience < 2**60, "effort")
     expect(model.strategies.ndim == 2, "strategies")
     if model.layers:
-        size = program.feature_count
-        for weights, biases in model.layers:
-            expect(biases.ndim == 1 and weights.shape == (size, len(biases)), "classifier")
-            size = len(biases)
+        size = _output_count(program, model.layers, "classifier")
         expect(size > 0 and model.strategies.shape == (size, program.group_size), "strategies")
         expect(_within(model.strategies, 0, widths[: program.group_size]), "strategies")
+    if model.scorer is not None:
+        layers, scored, priors, example = model.scorer
+        expect(layers and scored.shape == (_output_count(program, layers, "scorer"),), "scorer")
+        expect(priors.shape == (widths.sum(),) and _within(scored, 0, len(priors)), "scorer")
+        expect(example.shape == (program.parameter_count,), "scorer")
+        expect(program.group_count == 1 and model.catalogue is None, "scorer")
     if model.catalogue is not None:
         assignments, costs, solutions = model.catalogue
         expect(not len(program.integers) and not len(program.formulas.operations), "catalogue")
@@ -136,12 +156,8 @@ def _check_learning(model: Model) -> None:
 
 def _check_tables(model: Model) -> None:
     program = model.program
-    sizes = [program.feature_count, *(len(layer.biases) for layer in model.layers)]
-    inputs, outputs = max(sizes[:-1], default=0), max(sizes[1:], default=0)
     _limit(program.choice_count * len(program.kinds), _MAX_TABLE, "choices times rows are")
-    _limit(
-        max(len(model.layers) * inputs, program.group_count) * outputs, _MAX_TABLE, "the network is"
-    )
+    _limit(program.group_count * len(model.strategies), _MAX_TABLE, "groups times strategies are")
 
 
 def _check_formulas(program: Program) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from coco_ros.runtime.formulas import Formulas
-from coco_ros.runtime.model import Catalogue, Effort, Layer, Model
+from coco_ros.runtime.model import Catalogue, Effort, Layer, Model, Scorer
 from coco_ros.runtime.program import Output, Program, Terms
 from coco_ros.runtime.storage.archive import Arrays, damaged, read_archive, write_archive
 from coco_ros.runtime.storage.model_checks import PROGRAM_ARRAYS, check_model, check_types, expect
 
 FORMAT = "coco_ros model"
-VERSION = 2
+VERSION = 3
 
 _PROGRAM_SETTINGS = {
     "name": str,
@@ -25,6 +25,7 @@ _PROGRAM_SETTINGS = {
     "branch_in_order": bool,
     "metadata": dict,
 }
+_SCORER_ARRAYS = ("scorer_scored", "scorer_priors", "scorer_example")
 
 
 def save_model(model: Model, path: str | Path) -> None:
@@ -34,8 +35,13 @@ def save_model(model: Model, path: str | Path) -> None:
     arrays["strategies"] = model.strategies
     groups: dict[str, Any] = {"terms": program.terms, "catalogue": model.catalogue}
     groups |= {f"layer{index}": layer for index, layer in enumerate(model.layers)}
-    if program.version >= 2:
+    version = program.version if model.scorer is None else 3
+    if version >= 2:
         arrays["integers"], groups["formulas"] = program.integers, program.formulas
+    if model.scorer is not None:
+        layers, *tables = model.scorer
+        groups |= {f"scorer{index}": layer for index, layer in enumerate(layers)}
+        arrays |= dict(zip(_SCORER_ARRAYS, tables, strict=True))
     for prefix, group in groups.items():
         if group is not None:
             arrays |= {f"{prefix}_{name}": array for name, array in group._asdict().items()}
@@ -43,10 +49,12 @@ def save_model(model: Model, path: str | Path) -> None:
     header = {
         "program": {name: getattr(program, name) for name in settings},
         "layers": len(model.layers),
-        "effort": model.effort._asdict(),
+        "effort": dict(list(model.effort._asdict().items())[: 3 if version < 3 else None]),
         "provenance": model.provenance,
     }
-    write_archive(path, FORMAT, program.version, header, arrays)
+    if model.scorer is not None:
+        header |= {"scorer_layers": len(model.scorer.layers), "program_version": program.version}
+    write_archive(path, FORMAT, version, header, arrays)
 
 
 def read_model(path: str | Path) -> Model:
@@ -69,13 +77,21 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> Model:
     def ints(name: str) -> Any:
         return arrays[name].astype(np.int64, casting="safe")
 
+    def network(name: str, depth: int) -> tuple[Layer, ...]:
+        parts = ([f"{name}{i}_{field}" for field in Layer._fields] for i in range(depth))
+        return tuple(Layer._make(floats(part, np.float32) for part in layer) for layer in parts)
+
     settings, effort = header["program"], header["effort"]
     clip = settings["feature_clip"]
     added: dict[str, Any] = {}
     if header["version"] >= 2:
         steps = [ints(f"formulas_{name}") for name in Formulas._fields[:-1]]
         formulas = Formulas._make([*steps, floats("formulas_factors")])
-        added = {"integers": ints("integers"), "formulas": formulas, "version": header["version"]}
+        added = {
+            "integers": ints("integers"),
+            "formulas": formulas,
+            "version": header.get("program_version", 2),
+        }
     program = Program(
         **added,
         **{name: cast(settings[name]) for name, cast in _PROGRAM_SETTINGS.items()},
@@ -93,10 +109,13 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> Model:
             for name, (first, shape, as_indices) in settings["outputs"].items()
         },
     )
-    layers = tuple(
-        Layer(floats(f"layer{i}_weights", np.float32), floats(f"layer{i}_biases", np.float32))
-        for i in range(header["layers"])
-    )
+    chosen = Effort(int(effort["candidates"]), float(effort["spread"]), int(effort["patience"]))
+    scorer = None
+    if header["version"] >= 3:
+        scored, priors, example = _SCORER_ARRAYS
+        layers = network("scorer", header["scorer_layers"])
+        scorer = Scorer(layers, ints(scored), floats(priors), floats(example))
+        chosen = chosen._replace(trust=float(effort["trust"]), gap=float(effort["gap"]))
     catalogue = None
     if "catalogue_costs" in arrays:
         catalogue = Catalogue(
@@ -105,8 +124,9 @@ def _assemble(header: dict[str, Any], arrays: Arrays) -> Model:
     return Model(
         program,
         ints("strategies"),
-        layers,
-        Effort(int(effort["candidates"]), float(effort["spread"]), int(effort["patience"])),
+        network("layer", header["layers"]),
+        chosen,
         catalogue,
         dict(header["provenance"]),
+        scorer,
     )

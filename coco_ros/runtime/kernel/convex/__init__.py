@@ -1,1 +1,1 @@
-"""Solve and certify one convex problem."""
+"""The convex problem of a node, and the nearest-point method that solves it."""

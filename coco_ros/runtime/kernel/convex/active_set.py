@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, unsigned
 from coco_ros.runtime.kernel.plumbing.lanes import (
     LANES,
     add_scaled,
@@ -49,18 +49,19 @@ class ActiveSet(Struct):
     newest: Vector  # the facts of the half-space being added
     inside: Vector  # the normal along the frame
     outside: Vector  # the rest of it
+    work: Vector
     shares: Vector  # `inside` as a mix of the active normals
 
 
 def build_active_set(levels: int, size: int) -> ActiveSet:
-    levels += 1  # the last is spare
+    levels += 1  # `tangents` works in the last
     return ActiveSet(
         counts=np.zeros(levels),
         facts=np.zeros((levels, size, LANES)),
         newest=zeros(LANES),
         **{name: zeros(levels, size) for name in ("points", "targets", "multipliers")},
         **{name: zeros(levels, size, size) for name in ("normals", "frames", "triangles")},
-        **{name: zeros(size) for name in ("normal", "inside", "outside", "shares")},
+        **{name: zeros(size) for name in ("normal", "inside", "outside", "shares", "work")},
     )
 
 
@@ -91,11 +92,10 @@ def inherit(active: ActiveSet, level: int, parent: int) -> None:
 def _split_normal(active: ActiveSet, frame: Matrix, count: int) -> float:
     """Fill `inside` and `outside`; return the square of `outside`."""
     size, inside, outside = active.size, active.inside, active.outside
-    copy(outside, active.normal, size)
     for i in range(count):
         inside[i] = dot(frame[i], active.normal, size)
-    for i in range(count):
-        add_scaled(outside, -inside[i], frame[i], size)
+        active.work[i] = -inside[i]
+    combine(outside, active.normal, active.work, frame, count, size)
     square = dot(outside, outside, size)
     if square < 1e-3:
         # So much has cancelled that the rest is no longer orthogonal to the frame.
@@ -110,41 +110,33 @@ def _split_normal(active: ActiveSet, frame: Matrix, count: int) -> float:
 @inlined
 def _first_to_leave(active: ActiveSet, level: int, count: int) -> tuple[int, float]:
     """Fill `shares`; return the half-space whose multiplier reaches zero first, and when."""
-    shares, triangle, multipliers = (
-        active.shares,
-        active.triangles[level],
-        active.multipliers[level],
-    )
-    for i in range(count):
-        shares[i] = active.inside[i]
+    shares, triangle = active.shares, active.triangles[level]
+    multipliers = active.multipliers[level]
+    copy(active.work, active.inside, count)
     leaving, step = NONE, math.inf
     for back in range(count):
-        j = np.uint32(count - 1 - back)
-        share = shares[j] / triangle[j, j]
-        shares[j] = share
-        for i in range(j):
-            shares[i] -= share * triangle[j, i]
+        j = unsigned(count - 1 - back)
+        shares[j] = share = active.work[j] * (1.0 / triangle[j, j])
+        add_scaled(active.work, -share, triangle[j], j)
         if share > 1e-12 and multipliers[j] < step * share:
             leaving, step = int(j), max(multipliers[j], 0.0) / share
     return leaving, step
 
 
 @inlined
-def drop(active: ActiveSet, level: int, leaving: int) -> float:
+def _drop(active: ActiveSet, level: int, leaving: int) -> float:
     """Remove a half-space, keeping the split of the normal; return what its square gains."""
     frame, triangle, inside = active.frames[level], active.triangles[level], active.inside
     last = active.counts[level] - 1
     for place in range(leaving, last):
-        j, after = np.uint32(place), np.uint32(place + 1)
+        j, after = unsigned(place), unsigned(place + 1)
         a, b = triangle[after, j], triangle[after, after]
         length = math.sqrt(a * a + b * b)
         cosine, sine = a / length, b / length
         for later in range(after + 1, last + 1):
             a, b = triangle[later, j], triangle[later, after]
-            triangle[later, j], triangle[later, after] = (
-                cosine * a + sine * b,
-                cosine * b - sine * a,
-            )
+            triangle[later, j] = cosine * a + sine * b
+            triangle[later, after] = cosine * b - sine * a
         copy(triangle[j], triangle[after], place)
         triangle[j, j] = length
         a, b = inside[j], inside[after]
@@ -175,21 +167,19 @@ def _pull(active: ActiveSet, level: int, excess: float, limit: float) -> int:
         arrives = leaving == NONE or full_step <= step
         step = full_step if arrives else step
         multiplier += step
-        for j in range(count):
-            multipliers[j] -= step * active.shares[j]
+        add_scaled(multipliers, -step, active.shares, count)
         if moves:
             add_scaled(point, -step, active.outside, size)
             excess -= step * square
         if arrives:
             break
-        square += drop(active, level, leaving)
+        square += _drop(active, level, leaving)
     if limit == math.inf:
         if not moves:
             return TROUBLE
         length = math.sqrt(square)
         set_scaled(active.frames[level, count], 1.0 / length, active.outside, size)
-        for i in range(count):
-            active.triangles[level, count, i] = active.inside[i]
+        copy(active.triangles[level, count], active.inside, count)
         active.triangles[level, count, count] = length
         multipliers[count] = multiplier
         copy(active.normals[level, count], active.normal, size)
@@ -209,10 +199,11 @@ def add(active: ActiveSet, level: int, violation: float) -> int:
         fill(active.shares, 0.0, len(active.shares))
         newest[LENGTH] = 1.0
         return BLOCKED
-    set_scaled(active.normal, 1.0 / length, active.normal, active.size)
-    newest[LIMIT], newest[DOUBT] = newest[LIMIT] / length, newest[DOUBT] / length
+    inverse = 1.0 / length
+    set_scaled(active.normal, inverse, active.normal, active.size)
+    newest[LIMIT], newest[DOUBT] = newest[LIMIT] * inverse, newest[DOUBT] * inverse
     newest[LENGTH] = length
-    return _pull(active, level, violation / length, math.inf)
+    return _pull(active, level, violation * inverse, math.inf)
 
 
 @compiled

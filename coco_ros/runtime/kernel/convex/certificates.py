@@ -17,7 +17,7 @@ from coco_ros.runtime.kernel.rows import BLUR
 _ROUNDED = 1e-13
 # Along a direction with no known bounds, what should cancel must do so to this share. The rest
 # is still charged for over a long way, in units.
-_CANCELLED, _LONG_WAY = 1e-10, 1e4
+CANCELLED, LONG_WAY = 1e-10, 1e4
 
 
 @inlined
@@ -42,8 +42,8 @@ def _charge(convex: Convex, level: int, direction: int, terms: float) -> float:
         variable = store.free[slot, direction]
         end = layout.floors[variable] if slope > 0.0 else layout.ceilings[variable]
         reach = abs((end - convex.origin[variable]) / store.basis[slot, direction, variable] - at)
-    if abs(slope) <= _CANCELLED * terms:
-        reach = min(reach, _LONG_WAY * (store.spans[slot, direction] + abs(at)))
+    if abs(slope) <= CANCELLED * terms:
+        reach = min(reach, LONG_WAY * (store.spans[slot, direction] + abs(at)))
     charge: float = abs(slope) * reach
     return charge
 

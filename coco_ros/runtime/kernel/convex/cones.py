@@ -4,7 +4,8 @@ import math
 
 from coco_ros.runtime.kernel.convex import active_set
 from coco_ros.runtime.kernel.convex.active_set import DOUBT, LENGTH, LIMIT, TAG
-from coco_ros.runtime.kernel.convex.levels import Convex, form_blur
+from coco_ros.runtime.kernel.convex.levels import Convex
+from coco_ros.runtime.kernel.convex.origin import form_blur
 from coco_ros.runtime.kernel.convex.tangents import deepest_cut, predict
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
@@ -24,7 +25,7 @@ def cone_count(layout: Layout) -> int:
 
 
 @inlined
-def _imposed_head(layout: Layout, cone: int) -> int:
+def imposed_head(layout: Layout, cone: int) -> int:
     """The first row of a cone, or NONE if it is not imposed."""
     optional = cone - len(layout.fixed_cones)
     if optional < 0:
@@ -46,7 +47,7 @@ def worst_cone(convex: Convex, level: int, slack: float, farthest: float) -> int
     inverse_norms = convex.store.inverse_norms[convex.slot]
     found = NONE
     for cone in range(cone_count(layout)):
-        head = _imposed_head(layout, cone)
+        head = imposed_head(layout, cone)
         if head == NONE:
             continue
         radius = row_value(layout, values, head)
@@ -77,7 +78,7 @@ def flattering_cone(convex: Convex, level: int, allowed: float) -> int:
     layout, active, values = convex.layout, convex.active, convex.values[level]
     found, worst, total = NONE, 0.0, 0.0
     for cone in range(cone_count(layout)):
-        head = _imposed_head(layout, cone)
+        head = imposed_head(layout, cone)
         if head == NONE:
             continue
         radius = row_value(layout, values, head)

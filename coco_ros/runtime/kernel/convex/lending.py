@@ -7,7 +7,7 @@ stretched so that this pull is weak, yet keeps the target near enough for roundi
 
 import math
 
-from coco_ros.runtime.kernel.convex.reduction import NOT_LENT, Reductions
+from coco_ros.runtime.kernel.convex.slots import NOT_LENT, Reductions
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled
 from coco_ros.runtime.kernel.plumbing.lanes import fill, set_scaled

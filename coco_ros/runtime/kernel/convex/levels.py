@@ -1,45 +1,31 @@
-"""Set up the convex problem of each level of the search: its bounds and its starting point."""
+"""The convex problem of each level of the search, which is a pair of bounds on each form."""
 
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from coco_ros.runtime.kernel.convex import active_set
 from coco_ros.runtime.kernel.convex.active_set import ActiveSet
-from coco_ros.runtime.kernel.convex.lending import lend
-from coco_ros.runtime.kernel.convex.reduction import NOT_LENT, Reductions, length_in_units
+from coco_ros.runtime.kernel.convex.slots import Reductions
 from coco_ros.runtime.kernel.convex.tangents import Tangents, build_tangents
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
-from coco_ros.runtime.kernel.plumbing.lanes import add_scaled, combine, copy, dot, fill, zeros
+from coco_ros.runtime.kernel.plumbing.lanes import copy, zeros
 from coco_ros.runtime.kernel.plumbing.struct import Indices, Matrix, Struct, Vector
-from coco_ros.runtime.kernel.rows import (
-    BLUR,
-    EQUAL,
-    LESS,
-    SOLVE_TOLERANCE,
-    add_row,
-    cost_blur,
-    cost_of,
-    evaluate_form,
-    evaluate_forms,
-    form_magnitude,
-    row_value,
-)
+from coco_ros.runtime.kernel.rows import BLUR, EQUAL, LESS, SOLVE_TOLERANCE
 from coco_ros.runtime.kernel.switches import switch_to_node
+from coco_ros.runtime.kernel.tableau.state import Tableau, inherit_rows
 from coco_ros.runtime.program import NONE
 
-# The share of its size by which a form may be out of bounds, unless the solve is lenient.
-_TIGHT = 1e-10
-# This many units from zero, rounding starts to matter beside that.
-FAR = 1e4
-# Nearer than this, a quick overestimate of it does no harm.
-_NEAR = 1e2
+# The method whose state a level holds: none, that of this room, or the tableau.
+COLD, NEAREST, PIVOTED = range(3)
 
 
 class Convex(Struct):
     layout: Layout
     store: Reductions
+    tableau: Tableau
     active: ActiveSet
     tangents: Tangents
     may_predict: int
@@ -56,6 +42,9 @@ class Convex(Struct):
 
     # The slot in use, at the current parameters.
     slot: int
+    is_reduced: int  # whether the relaxation's slot is up to date
+    has_origin: int
+    conflicts: int  # whether the equalities contradict each other
     origin: Vector  # x where y = 0
     origin_values: Vector
     origin_cost: float
@@ -78,14 +67,15 @@ class Convex(Struct):
     values: Matrix
     costs: Vector  # a certified lower bound; the optimum once solved
     strays: Vector  # how far the point is from where that bound is reached
-    warm: Indices  # whether the level's active set can be inherited
+    warm: Indices  # COLD, NEAREST or PIVOTED
 
 
-def build_convex(layout: Layout, store: Reductions, levels: int) -> Convex:
+def build_convex(layout: Layout, store: Reductions, tableau: Tableau, levels: int) -> Convex:
     directions = store.basis.shape[1]
     return Convex(
         layout=layout,
         store=store,
+        tableau=tableau,
         active=active_set.build_active_set(levels, directions),
         tangents=build_tangents(directions),
         direction=zeros((layout.ends - np.arange(len(layout.ends))).max()),
@@ -100,7 +90,7 @@ def build_convex(layout: Layout, store: Reductions, levels: int) -> Convex:
         residual=zeros(directions),
         lower=zeros(levels, layout.bounded_count),
         upper=zeros(levels, layout.bounded_count),
-        values=zeros(levels, layout.form_count),
+        values=zeros(levels, max(layout.form_count, len(tableau.prices))),
         costs=np.zeros(levels),
         strays=np.zeros(levels),
         warm=np.zeros(levels),
@@ -108,21 +98,33 @@ def build_convex(layout: Layout, store: Reductions, levels: int) -> Convex:
 
 
 @inlined
-def limit_row(convex: Convex, level: int, row: int, sign: float) -> None:
-    """Impose sign * row <= 0 as a bound on the row's form."""
-    layout = convex.layout
-    form, bound = layout.forms[row], -layout.offsets.values[row] / layout.scales[row]
-    if sign * layout.scales[row] > 0.0:
+def row_bound(layout: Layout, row: int) -> float:
+    """The value of its form at which a row is zero."""
+    bound: float = -layout.offsets.values[row] / layout.scales[row]
+    return bound
+
+
+@inlined
+def limit_form(convex: Convex, level: int, form: int, sign: float, bound: float) -> None:
+    """Impose sign * (form - bound) <= 0."""
+    if sign > 0.0:
         convex.upper[level, form] = min(convex.upper[level, form], bound)
     else:
         convex.lower[level, form] = max(convex.lower[level, form], bound)
 
 
 @inlined
+def limit_row(convex: Convex, level: int, row: int, sign: float) -> None:
+    """Impose sign * row <= 0."""
+    layout = convex.layout
+    limit_form(convex, level, layout.forms[row], sign * layout.scales[row], row_bound(layout, row))
+
+
+@inlined
 def is_implied(convex: Convex, level: int, row: int) -> bool:
     """Whether the bounds on a linear row's form already make the row hold."""
     layout = convex.layout
-    form, bound = layout.forms[row], -layout.offsets.values[row] / layout.scales[row]
+    form, bound = layout.forms[row], row_bound(layout, row)
     capped, floored = convex.upper[level, form] <= bound, convex.lower[level, form] >= bound
     if layout.kinds[row] == LESS:
         return bool(capped if layout.scales[row] > 0.0 else floored)
@@ -139,6 +141,23 @@ def impose(convex: Convex, level: int, choice: int, alternative: int) -> None:
             limit_row(convex, level, row, 1.0)
         if layout.kinds[row] == EQUAL:
             limit_row(convex, level, row, -1.0)
+
+
+@compiled
+def restrict(convex: Convex, level: int, choice: int, mask: int) -> None:
+    """Leave a choice these alternatives, and impose the bounds that they all share."""
+    layout, sides = convex.layout, convex.layout.sides
+    layout.allowed[choice] = mask
+    if not mask & (mask - 1):
+        impose(convex, level, choice, trailing_zeros(mask))
+        return
+    for side in range(sides.starts[choice], sides.starts[choice + 1]):
+        if not mask & ~sides.masks[side]:
+            sign, loosest = sides.signs[side], -math.inf
+            for entry in range(sides.entry_starts[side], sides.entry_starts[side + 1]):
+                if mask & sides.bits[entry]:
+                    loosest = max(loosest, sign * row_bound(layout, sides.rows[entry]))
+            limit_form(convex, level, sides.forms[side], sign, sign * loosest)
 
 
 @compiled
@@ -160,132 +179,44 @@ def impose_switched(convex: Convex, level: int) -> None:
 
 
 @inlined
-def form_blur(convex: Convex, form: int) -> float:
-    """How much of a form's value may be rounding."""
-    if convex.extent < _NEAR and not convex.store.lent[convex.slot]:
-        return float(4.0 * BLUR * convex.extent * convex.layout.form_sizes[form])
-    return 4.0 * BLUR * form_magnitude(convex.layout, convex.origin, form)
-
-
-@inlined
 def forgiven(layout: Layout, form: int) -> float:
     """A form that cannot get nearer its bounds than this does not make a case infeasible."""
     size: float = min(layout.form_sizes[form], 1.0) if form else layout.row_scale
     return SOLVE_TOLERANCE * size
 
 
-@compiled
-def _find_tolerances(convex: Convex, tolerances: Vector, for_any_near_origin: bool) -> None:
-    layout, inverse_norms = convex.layout, convex.store.inverse_norms[convex.slot]
-    for form in range(layout.bounded_count):
-        size = layout.form_sizes[form]
-        blur = 4.0 * BLUR * FAR * size if for_any_near_origin else form_blur(convex, form)
-        if convex.lenient or inverse_norms[form] == math.inf:
-            tolerances[form] = forgiven(layout, form) + blur
-        else:
-            tolerances[form] = max(min(_TIGHT * size, SOLVE_TOLERANCE), 0.25 * blur)
-
-
 @inlined
-def _equalities_conflict(convex: Convex) -> bool:
-    """Whether the origin breaks a dependent equality by far more than rounding can explain."""
-    layout, store, slot = convex.layout, convex.store, convex.slot
-    if store.equality_counts[slot] + store.sizes[slot] <= layout.variable_count:
-        return False
-    conflicts = False
-    for i in range(store.equality_counts[slot]):
-        row = store.equalities[slot, i]
-        size = abs(layout.scales[row]) * layout.form_sizes[layout.forms[row]]
-        allowed = SOLVE_TOLERANCE * (min(size, 1.0) if size else layout.row_scale)
-        excess = abs(row_value(layout, convex.origin_values, row))
-        conflicts |= excess > allowed + 1e-10 * convex.extent * size
-    return conflicts
-
-
-@compiled
-def _place_origin(convex: Convex, level: int) -> None:
-    """Put the origin on the equalities, from where it has `moved` to or else from zero."""
-    layout, store, slot, moved = convex.layout, convex.store, convex.slot, convex.moved
-    variables, values = layout.variable_count, convex.origin_values
-    fill(convex.scratch, 0.0, variables)
-    for i in range(store.equality_counts[slot]):
-        row = store.equalities[slot, i]
-        excess = layout.offsets.values[row]
-        if moved:
-            excess += layout.scales[row] * evaluate_form(layout, convex.origin, layout.forms[row])
-        if excess != 0.0:
-            add_scaled(convex.scratch, excess, store.particular[slot, i], variables)
-    if moved:
-        add_scaled(convex.scratch, 1.0, convex.origin, variables)
-    copy(convex.origin, convex.scratch, variables)
-    evaluate_forms(layout, convex.origin, values)
-    convex.origin_cost = cost_of(layout, values)
-    convex.origin_blur = 0.125 * cost_blur(layout, convex.origin) if moved else 0.0
-
-    fill(convex.scratch, 0.0, variables)
-    add_row(convex.scratch, 1.0, layout, layout.cost_row)
-    for i in range(len(layout.squares)):
-        row, weight = layout.squares[i], layout.offsets.values[layout.weights[i]]
-        add_row(convex.scratch, 2.0 * weight * row_value(layout, values, row), layout, row)
-    fill(convex.gradient, 0.0, len(convex.gradient))
-    for j in range(store.sizes[slot]):
-        convex.gradient[j] = dot(store.basis[slot, j], convex.scratch, variables)
-    convex.extent = length_in_units(layout, convex.origin)
-    if convex.extent < FAR and not convex.lenient:
-        copy(convex.tolerances, store.tolerances[slot], layout.bounded_count)
-    else:
-        _find_tolerances(convex, convex.tolerances, False)
-    if _equalities_conflict(convex):
-        convex.lower[level, 0] = 1.0  # the empty form cannot meet this
-
-
-@compiled
-def recover(convex: Convex, level: int, x: Vector) -> None:
-    """The level's point in the program's variables."""
-    point, basis = convex.active.points[level], convex.store.basis[convex.slot]
-    combine(x, convex.origin, point, basis, convex.active.size, convex.layout.variable_count)
-
-
-@compiled
-def recentre(convex: Convex, level: int) -> None:
-    """Move the origin to the level's point, where nothing large cancels. All levels go cold."""
-    point = convex.active.points[level]
-    if dot(point, point, convex.active.size) < 1e40:
-        recover(convex, level, convex.origin)
-    convex.moved = 1
-    _place_origin(convex, level)
-    for other in range(len(convex.warm)):
-        convex.warm[other] = 0
+def bounds_cross(layout: Layout, form: int, lower: float, upper: float) -> bool:
+    return lower - upper > 2.0 * forgiven(layout, form) + 4.0 * BLUR * abs(lower)
 
 
 @compiled
 def begin(convex: Convex, level: int, slot: int) -> None:
     """Start a level afresh in a slot, with the rows that always hold and the assigned ones."""
-    layout, store = convex.layout, convex.store
+    layout = convex.layout
     convex.slot = slot
-    convex.active.size = store.sizes[slot]
-    convex.warm[level] = convex.lenient = convex.moved = 0
+    convex.warm[level] = convex.has_origin = convex.lenient = convex.moved = 0
     convex.costs[level] = -math.inf
-    fill(convex.lower[level], -math.inf, layout.bounded_count)
-    fill(convex.upper[level], math.inf, layout.bounded_count)
+    copy(convex.lower[level], layout.static_lower, layout.bounded_count)
+    copy(convex.upper[level], layout.static_upper, layout.bounded_count)
     switch_to_node(layout)
-    for i in range(len(layout.inequalities)):
-        limit_row(convex, level, layout.inequalities[i], 1.0)
+    for i in range(len(layout.varying)):
+        limit_row(convex, level, layout.varying[i], 1.0)
     impose_assigned(convex, level)
-    if store.usable[slot]:
-        if layout.priced or store.lent[slot] == NOT_LENT:
-            lend(layout, store, slot)
-            _find_tolerances(convex, store.tolerances[slot], True)
-        _place_origin(convex, level)
+    convex.tableau.firsts[level] = convex.tableau.tops[level] = convex.tableau.places.shape[1]
 
 
 @compiled
 def descend(convex: Convex, level: int, parent: int) -> None:
     """Start a level where its parent ended."""
-    forms = convex.layout.bounded_count
+    forms, tableau = convex.layout.bounded_count, convex.tableau
     copy(convex.lower[level], convex.lower[parent], forms)
     copy(convex.upper[level], convex.upper[parent], forms)
     convex.costs[level] = convex.costs[parent]
     convex.warm[level] = convex.warm[parent]
-    if convex.warm[level]:
+    tableau.firsts[level] = tableau.tops[level] = tableau.tops[parent]
+    if convex.warm[level] == NEAREST:
         active_set.inherit(convex.active, level, parent)
+    elif convex.warm[level] == PIVOTED:
+        inherit_rows(tableau, level, parent)
+        copy(convex.values[level], convex.values[parent], tableau.width)

@@ -1,24 +1,28 @@
 """Eliminate equalities, and change variables so that the cost is a plain distance.
 
-With x = particular + y @ basis, every equality holds and the quadratic part of the cost is
-sum(curvatures * y**2) / 2; a slot is usable only once the stated rows have confirmed both. None
-of this depends on parameters that enter only offsets, so it is done at load time, in one *slot*
-for the relaxation and one for each strategy that adds equalities.
+In a slot's variables y, every equality holds and the quadratic part of the cost is
+sum(curvatures * y**2) / 2. A slot is usable only once the stated rows have confirmed both.
 """
 
 import math
 
-import numpy as np
-
+from coco_ros.runtime.kernel.convex.slots import (
+    NOT_LENT,
+    PLAIN_SLOT,
+    SCRATCH_SLOT,
+    Reductions,
+    length_in_units,
+)
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled
-from coco_ros.runtime.kernel.plumbing.lanes import add_scaled, dot, fill, padded, set_scaled, zeros
+from coco_ros.runtime.kernel.plumbing.lanes import (
+    add_scaled,
+    dot,
+    fill,
+    set_scaled,
+)
 from coco_ros.runtime.kernel.plumbing.struct import (
-    IndexTable,
     Indices,
-    Matrices,
-    Matrix,
-    Struct,
     Vector,
 )
 from coco_ros.runtime.kernel.rows import (
@@ -28,93 +32,19 @@ from coco_ros.runtime.kernel.rows import (
     evaluate_forms,
     form_magnitude,
 )
-from coco_ros.runtime.program import NONE, Kind, Program
-
-# Dense algebra stops paying beyond these sizes, and Clarabel solves every convex problem.
-MAX_VARIABLES = 1000
-MAX_DIRECTIONS = 256
-MAX_STORED_BYTES = 64 << 20
-_MAX_EQUALITIES = 4000
-
-RELAXATION_SLOT, SCRATCH_SLOT, FIRST_STRATEGY_SLOT = 0, 1, 2
-NOT_LENT = MAX_DIRECTIONS + 1
+from coco_ros.runtime.program import NONE
 
 _NEGLIGIBLE = 1e-11
 _WORST_CURVATURE_ERROR = 1e-8
 
 
-class Reductions(Struct):
-    usable: Indices
-    sizes: Indices
-    errors: Vector  # the share by which the curvature was found to be off
-    lent: Indices  # how many directions have a curvature below 1; see `lending`
-    curvatures: Matrix  # [slot, direction]
-    spans: Matrix  # the length in y of a step of one unit in x
-    own_spans: Matrix  # the span at which the curvature is 1; 0 for a flat direction
-    free: IndexTable  # the variable that it started from. If it is flat, no other moves that
-    equality_counts: Indices
-    equalities: IndexTable
-    particular: Matrices  # [slot, equality]: x for a unit offset of that equality
-    basis: Matrices  # [slot, direction]: its change of x
-    slopes: Matrices  # [slot, direction]: its change of each bounded form
-    tolerances: Matrix  # [slot, form], while the origin is near zero
-    inverse_norms: Matrix  # [slot, form]: distance in y for a unit of the form; inf if constant
-
-    tableau: Matrix
-    pivots: Indices
-    is_pivot: Indices
-    probe: Vector
-    images: Matrix
-    values: Vector
-
-
-def build_reductions(program: Program, layout: Layout, strategy_count: int) -> Reductions:
-    """Room for as many strategies as fit the memory limit; for none if the problem is too big."""
-    variables, forms = program.variable_count, layout.bounded_count
-    owners = program.owners[program.rows_of(Kind.EQUAL)]
-    owned = np.bincount(owners[owners != NONE], minlength=program.choice_starts[-1] + 1)
-    equalities = len(layout.equalities) + np.maximum.reduceat(owned, program.choice_starts).sum()
-    directions = variables
-    if variables <= MAX_VARIABLES and equalities <= _MAX_EQUALITIES:
-        varying = program.terms.row[
-            (program.terms.parameter != NONE) & (program.terms.variable != NONE)
-        ]
-        rows = np.setdiff1d(layout.equalities, varying)
-        if len(rows):
-            matrix = program.static_rows().matrix[rows].toarray() * layout.units
-            matrix /= np.abs(matrix).max(axis=1, keepdims=True, initial=1e-300)
-            directions -= np.linalg.matrix_rank(matrix, tol=1e-8)
-    if directions > MAX_DIRECTIONS or equalities > _MAX_EQUALITIES:
-        variables = forms = equalities = directions = strategy_count = 0
-    slot_bytes = 8 * padded((equalities + directions) * variables + directions * forms)
-    slots = FIRST_STRATEGY_SLOT + min(strategy_count, MAX_STORED_BYTES // slot_bytes)
-    return Reductions(
-        **{name: np.zeros(slots) for name in ("usable", "sizes", "errors", "lent")},
-        **{name: zeros(slots, directions) for name in ("curvatures", "spans", "own_spans")},
-        equality_counts=np.zeros(slots),
-        equalities=np.zeros((slots, equalities)),
-        particular=zeros(slots, equalities, variables),
-        basis=zeros(slots, directions, variables),
-        slopes=zeros(slots, directions, forms),
-        tolerances=zeros(slots, layout.bounded_count),
-        inverse_norms=zeros(slots, layout.bounded_count),
-        tableau=zeros(equalities, padded(variables) + equalities),
-        pivots=np.zeros(equalities),
-        is_pivot=np.zeros(variables),
-        free=np.zeros((slots, directions)),
-        probe=zeros(variables),
-        images=zeros(directions, len(layout.squares)),
-        values=zeros(layout.form_count),
-    )
-
-
 @compiled
-def _list_equalities(layout: Layout, rows: Indices) -> int:
+def _list_equalities(layout: Layout, rows: Indices, with_assigned: bool) -> int:
     count = len(layout.equalities)
     for i in range(count):
         rows[i] = layout.equalities[i]
     starts = layout.alternative_starts
-    for choice in range(len(layout.assigned)):
+    for choice in range(len(layout.assigned) if with_assigned else 0):
         if layout.assigned[choice] != NONE:
             alternative = layout.choice_starts[choice] + layout.assigned[choice]
             for row in range(starts[alternative], starts[alternative + 1]):
@@ -122,14 +52,6 @@ def _list_equalities(layout: Layout, rows: Indices) -> int:
                     rows[count] = row
                     count += 1
     return count
-
-
-@compiled
-def length_in_units(layout: Layout, direction: Vector) -> float:
-    length = 0.0
-    for variable in range(layout.variable_count):
-        length = max(length, abs(direction[variable]) * layout.inverse_units[variable])
-    return length
 
 
 @compiled
@@ -148,7 +70,7 @@ def _best_pivot(layout: Layout, row: Vector) -> tuple[int, float]:
 def _eliminate(layout: Layout, store: Reductions, slot: int) -> None:
     """Gauss-Jordan on [equalities | identity]. A dependent row gets the pivot `variables`."""
     variables, identity = layout.variable_count, store.basis.shape[2]
-    count = _list_equalities(layout, store.equalities[slot])
+    count = _list_equalities(layout, store.equalities[slot], slot >= SCRATCH_SLOT)
     store.equality_counts[slot] = count
     tableau, width = store.tableau, identity + count
     for i in range(count):
@@ -194,6 +116,7 @@ def _parametrise(layout: Layout, store: Reductions, slot: int) -> bool:
             direction = store.basis[slot, size]
             _read_pivots(layout, store, slot, variable, direction)
             direction[variable] = 1.0
+            set_scaled(direction, layout.units[variable], direction, layout.variable_count)
             store.free[slot, size] = variable
             size += 1
     store.sizes[slot] = size
@@ -286,17 +209,23 @@ def _find_slopes(layout: Layout, store: Reductions, slot: int) -> None:
 
 
 @compiled
+def measure_forms(layout: Layout) -> None:
+    for form in range(layout.form_count):
+        layout.form_sizes[form] = form_magnitude(layout, layout.units, form)
+
+
+@compiled
 def reduce(layout: Layout, store: Reductions, slot: int) -> None:
     """Fill a slot for the equalities of the assigned alternatives and those that always hold.
 
     `lending.lend` must follow before it is used.
     """
     store.usable[slot], store.lent[slot] = 0, NOT_LENT
+    measure_forms(layout)
     if len(store.is_pivot) == layout.variable_count:
-        for form in range(layout.form_count):
-            layout.form_sizes[form] = form_magnitude(layout, layout.units, form)
         _eliminate(layout, store, slot)
         if _parametrise(layout, store, slot):
-            _whiten(layout, store, slot)
-            _find_slopes(layout, store, slot)
+            if slot != PLAIN_SLOT:
+                _whiten(layout, store, slot)
+                _find_slopes(layout, store, slot)
             store.usable[slot] = _confirm(layout, store, slot)

@@ -7,8 +7,6 @@ other than TROUBLE, and every entry of `costs`, comes from `certificates`.
 
 import math
 
-import numpy as np
-
 from coco_ros.runtime.kernel.convex import active_set
 from coco_ros.runtime.kernel.convex.active_set import (
     BLOCKED,
@@ -30,17 +28,11 @@ from coco_ros.runtime.kernel.convex.certificates import (
     model_cost,
 )
 from coco_ros.runtime.kernel.convex.cones import cone_count, cut_cones, flattering_cone, worst_cone
-from coco_ros.runtime.kernel.convex.levels import (
-    FAR,
-    Convex,
-    forgiven,
-    form_blur,
-    impose_switched,
-    recentre,
-)
+from coco_ros.runtime.kernel.convex.levels import NEAREST, Convex, bounds_cross, forgiven
+from coco_ros.runtime.kernel.convex.origin import FAR, form_blur, recentre
 from coco_ros.runtime.kernel.plumbing.clock import now
-from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
-from coco_ros.runtime.kernel.plumbing.lanes import combine, dot
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, unsigned
+from coco_ros.runtime.kernel.plumbing.lanes import combine, dot, farthest_outside
 from coco_ros.runtime.kernel.rows import BLUR, gap_at
 from coco_ros.runtime.program import NONE
 
@@ -48,7 +40,7 @@ from coco_ros.runtime.program import NONE
 _SHORTFALL, _AT_REST = 0.2, 1e-4
 # A rough solve is for a node that may be branched on. Its cones may be this share too wide, and
 # its bound this many gaps short.
-_ROUGH_CONES, _ROUGH_BOUND = 0.1, 100.0
+_ROUGH_CONES, _ROUGH_BOUND = 0.05, 100.0
 # What the cones' tolerance may be worth.
 _FLATTERY = 0.25
 _PATIENT_SHIFTS = 12
@@ -58,28 +50,15 @@ _MOVED = -1
 
 
 @inlined
-def _worst_bound(convex: Convex, level: int) -> tuple[int, float]:
-    """The form farthest outside its bounds, or NONE; and its distance."""
-    values, lower, upper = convex.values[level], convex.lower[level], convex.upper[level]
-    inverse_norms = convex.store.inverse_norms[convex.slot]
-    found, farthest = NONE, 0.0
-    for form in range(convex.layout.bounded_count):
-        violation = max(values[form] - upper[form], lower[form] - values[form])
-        if violation > convex.tolerances[form] and violation * inverse_norms[form] > farthest:
-            found, farthest = form, violation * inverse_norms[form]
-    return found, farthest
-
-
-@inlined
 def _add_bound(convex: Convex, level: int, form: int) -> int:
     active, slopes = convex.active, convex.store.slopes[convex.slot]
     lower, upper = convex.lower[level, form], convex.upper[level, form]
-    if lower - upper > 2.0 * forgiven(convex.layout, form) + 4.0 * BLUR * abs(lower):
+    if bounds_cross(convex.layout, form, lower, upper):
         return INFEASIBLE
     above, below = convex.values[level, form] - upper, lower - convex.values[level, form]
     sign, bound = (1.0, upper) if above > below else (-1.0, lower)
     for j in range(active.size):
-        active.normal[j] = sign * slopes[j, np.uint32(form)]
+        active.normal[j] = sign * slopes[j, unsigned(form)]
     active.newest[LIMIT] = sign * (bound - convex.origin_values[form])
     active.newest[DOUBT], active.newest[TAG] = form_blur(convex, form) + BLUR * abs(bound), NONE
     outcome = active_set.add(active, level, max(above, below))
@@ -143,12 +122,14 @@ def _conclude(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
 @compiled
 def _iterate(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
     active, slopes = convex.active, convex.store.slopes[convex.slot]
-    if not convex.warm[level]:
+    if convex.warm[level] != NEAREST:
         active_set.restart(active, level, convex.gradient)
-        convex.warm[level] = 1
+        convex.warm[level] = NEAREST
     convex.tangents.count = convex.refined = convex.shifts = 0
     convex.may_predict, convex.last_drift, convex.longest_stride = 1, math.inf, 1.0
     values, point, forms = convex.values[level], active.points[level], convex.layout.bounded_count
+    lower, upper = convex.lower[level], convex.upper[level]
+    inverse_norms = convex.store.inverse_norms[convex.slot]
     slack = _ROUGH_CONES if rough else 0.0
     for step in range(1, convex.step_limit):
         convex.steps += 1
@@ -159,7 +140,9 @@ def _iterate(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
             if convex.costs[level] >= cutoff:
                 return CUT_OFF
         combine(values, convex.origin_values, point, slopes, active.size, forms)
-        form, distance = _worst_bound(convex, level)
+        form, distance = farthest_outside(
+            values, lower, upper, convex.tolerances, inverse_norms, forms
+        )
         if distance < 1e-6 and distance**2 < (4.0 * BLUR) ** 2 * dot(point, point, active.size):
             form = NONE  # the point cannot move by so little
         head = worst_cone(convex, level, slack, distance if form != NONE else 0.0)
@@ -174,12 +157,9 @@ def _iterate(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
 
 @compiled
 def solve(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
-    """Solve a level, or stop once its bound reaches `cutoff`."""
-    if not convex.store.usable[convex.slot]:
-        return TROUBLE
-    impose_switched(convex, level)
+    """Solve a level, or stop once its bound reaches `cutoff`. `find_origin` must have passed."""
     for attempt in range(_ATTEMPTS):
-        outcome = _iterate(convex, level, cutoff, rough)
+        outcome = INFEASIBLE if convex.conflicts else _iterate(convex, level, cutoff, rough)
         if outcome != TROUBLE and outcome != IMPRECISE:
             return outcome
         if attempt == _ATTEMPTS - 1 or (outcome == TROUBLE and convex.lenient):

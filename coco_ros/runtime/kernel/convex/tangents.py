@@ -7,10 +7,19 @@ time and never correctness.
 
 import math
 
-from coco_ros.runtime.kernel.convex.active_set import LENGTH, TAG, ActiveSet, drop, inherit
+from coco_ros.runtime.kernel.convex.active_set import LENGTH, TAG, ActiveSet
 from coco_ros.runtime.kernel.layout import Layout
-from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
-from coco_ros.runtime.kernel.plumbing.lanes import add_scaled, copy, dot, fill, zeros
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, signed, wide
+from coco_ros.runtime.kernel.plumbing.lanes import (
+    LANES,
+    add_into,
+    add_scaled,
+    copy,
+    dot,
+    fill,
+    set_scaled,
+    zeros,
+)
 from coco_ros.runtime.kernel.plumbing.struct import Indices, Matrix, Struct, Vector
 from coco_ros.runtime.kernel.rows import row_value
 from coco_ros.runtime.program import NONE
@@ -77,13 +86,16 @@ def _project(
     tangents: Tangents, layout: Layout, active: ActiveSet, level: int, slopes: Matrix, at: Vector
 ) -> None:
     """Fill `gram` and `values`."""
-    spare, size = len(active.counts) - 1, active.size
-    inherit(active, spare, level)
-    for i in range(active.counts[spare] - 1, -1, -1):
-        if active.facts[spare, i, TAG] != NONE:
-            drop(active, spare, i)
-    frame, to_target = active.frames[spare], active.targets[spare]
-    add_scaled(to_target, -1.0, active.points[level], size)
+    frame, to_target, size, linear = active.frames[-1], active.targets[-1], active.size, 0
+    for i in range(active.counts[level]):
+        if active.facts[level, i, TAG] == NONE:
+            axis = frame[linear]
+            copy(axis, active.normals[level, i], size)
+            for j in range(linear):
+                add_scaled(axis, -dot(frame[j], axis, size), frame[j], size)
+            set_scaled(axis, 1.0 / math.sqrt(dot(axis, axis, size)), axis, size)
+            linear += 1
+    add_into(to_target, active.targets[level], -1.0, active.points[level], size)
     for cone in range(tangents.count):
         for i in range(tangents.starts[cone], tangents.starts[cone + 1]):
             row, slope = tangents.heads[cone] + i - tangents.starts[cone], tangents.slopes[i]
@@ -91,7 +103,7 @@ def _project(
             if layout.forms[row]:
                 for j in range(size):
                     slope[j] = layout.scales[row] * slopes[j, layout.forms[row]]
-                for j in range(active.counts[spare]):
+                for j in range(linear):
                     add_scaled(slope, -dot(frame[j], slope, size), frame[j], size)
             for j in range(i + 1):
                 tangents.gram[i, j] = tangents.gram[j, i] = dot(slope, tangents.slopes[j], size)
@@ -143,24 +155,28 @@ def _linearise(tangents: Tangents) -> None:
 def _solve_system(tangents: Tangents) -> None:
     """Gaussian elimination into `pulls`. A singular system leaves NaN or infinity."""
     system, size, pulls = tangents.system, tangents.size, tangents.pulls
-    for i in range(size):
-        pivot = i
-        for row in range(i + 1, size):
-            if abs(system[row, i]) > abs(system[pivot, i]):
-                pivot = row
+    for i in range(wide(size)):
+        pivot, largest = i, 4.0 * abs(system[i, i])
+        for row in range(i + wide(1), wide(size)):
+            if abs(system[row, i]) > largest:
+                pivot, largest = row, abs(system[row, i])
         if pivot != i:
             # Adding the pivot's row serves as well as swapping with it.
             sign = math.copysign(1.0, system[i, i] * system[pivot, i])
             add_scaled(system[i], sign, system[pivot], size + 1)
-        inverse = 1.0 / system[i, i]
-        for row in range(i + 1, size):
-            add_scaled(system[row], -system[row, i] * inverse, system[i], size + 1)
+        inverse, first = 1.0 / system[i, i], i - i % wide(LANES)
+        tangents.along[i], width = inverse, size + 1 - signed(first)
+        for row in range(i + wide(1), wide(size)):
+            if system[row, i] != 0.0:
+                add_scaled(system[row, first:], -system[row, i] * inverse, system[i, first:], width)
     fill(pulls, 0.0, size + 1)
-    for i in range(size - 1, -1, -1):
+    for back in range(wide(size)):
+        i = wide(size) - wide(1) - back
         known = 0.0
-        for j in range(i + 1, size):
+        for later in range(back):
+            j = wide(size) - wide(1) - later
             known += system[i, j] * pulls[j]
-        pulls[i] = (system[i, size] - known) / system[i, i]
+        pulls[i] = (system[i, wide(size)] - known) * tangents.along[i]
 
 
 @compiled

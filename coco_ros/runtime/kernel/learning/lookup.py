@@ -7,10 +7,10 @@ from coco_ros.runtime.kernel.learning.ranking import rank_next
 from coco_ros.runtime.kernel.machine import (
     DONE,
     EXACT,
-    FROM_CATALOGUE,
     FROM_LEARNING,
     LEARNED,
     NEEDS_SOLVER,
+    NO_SOURCE,
     UNPROVEN,
     Machine,
     X,
@@ -36,9 +36,9 @@ def _cheapest(totals: Vector, count: int) -> int:
 
 
 @compiled
-def _use_stored(machine: Machine, entry: int, source: int) -> None:
+def _use_stored(machine: Machine, entry: int) -> None:
     copy(machine.trial, machine.catalogue.solutions[entry], machine.layout.variable_count)
-    accept_trial(machine, source, -math.inf)
+    accept_trial(machine, -math.inf)
 
 
 @compiled
@@ -48,7 +48,8 @@ def look_up(machine: Machine) -> int:
     if machine.mode == LEARNED:
         if len(ranking.strategies):
             rank_next(ranking, layout.theta, 0, 0)
-            _use_stored(machine, ranking.ranked[0, 0], FROM_LEARNING)
+            _use_stored(machine, ranking.ranked[0, 0])
+            machine.source = FROM_LEARNING if machine.source else NO_SOURCE
         write_report(machine, -math.inf)
         return DONE
 
@@ -57,11 +58,11 @@ def look_up(machine: Machine) -> int:
     best = _cheapest(totals, catalogue.count)
     if machine.answered:
         if machine.answer == SOLVED:
-            accept_trial(machine, FROM_CATALOGUE, -math.inf)
+            accept_trial(machine, -math.inf)
     else:
         if len(catalogue.solutions):
             stored = _cheapest(totals, len(catalogue.solutions))
-            _use_stored(machine, stored, FROM_CATALOGUE)
+            _use_stored(machine, stored)
         if totals[best] < cutoff(machine):
             for choice in range(len(layout.assigned)):
                 layout.assigned[choice] = catalogue.assignments[best, choice]

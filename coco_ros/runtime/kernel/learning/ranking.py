@@ -5,20 +5,21 @@ import math
 import numpy as np
 
 from coco_ros.runtime.kernel.layout import Affine, affine
+from coco_ros.runtime.kernel.learning.network import Network, build_network, evaluate, output_room
 from coco_ros.runtime.kernel.plumbing.compilation import compiled
-from coco_ros.runtime.kernel.plumbing.lanes import combine, zeros
+from coco_ros.runtime.kernel.plumbing.lanes import zeros
 from coco_ros.runtime.kernel.plumbing.struct import (
     IndexTable,
     Indices,
     Matrix,
     Singles,
     SinglesTable,
-    SinglesTables,
     Struct,
     Vector,
 )
 from coco_ros.runtime.kernel.rows import update
 from coco_ros.runtime.model import Model
+from coco_ros.runtime.presolve.restatement import Restatement
 from coco_ros.runtime.program import NONE, Kind
 
 
@@ -32,11 +33,9 @@ class Ranking(Struct):
     nearest: Indices  # groups by distance
     distances: Vector
 
-    sizes: Indices  # of the input and of each layer
-    weights: SinglesTables
-    biases: SinglesTable
+    input_count: int
     inputs: Singles
-    activations: SinglesTable
+    classifier: Network
 
     strategies: IndexTable
     scores: SinglesTable  # [group, strategy]; minus infinity once ranked
@@ -46,7 +45,7 @@ class Ranking(Struct):
     top_scores: Vector
 
 
-def build_ranking(model: Model) -> Ranking:
+def build_ranking(model: Model, restatement: Restatement) -> Ranking:
     program, terms = model.program, model.program.terms
     shared, grouped = program.rows_of(Kind.SHARED_FEATURE), program.rows_of(Kind.GROUP_FEATURE)
     places = np.full(len(program.kinds), NONE)
@@ -54,14 +53,9 @@ def build_ranking(model: Model) -> Ranking:
     used = places[terms.row] != NONE
     shared_count, groups = program.custom_features or len(shared), program.group_count
 
-    sizes = [program.feature_count, *(len(layer.biases) for layer in model.layers)]
-    depth, widest = len(model.layers), max(sizes[1:], default=1)
-    weights = zeros(depth, max(sizes[:-1], default=0), widest, dtype=np.float32)
-    biases = zeros(depth, widest, dtype=np.float32)
-    for i, layer in enumerate(model.layers):
-        weights[i, : sizes[i], : sizes[i + 1]] = layer.weights
-        biases[i, : sizes[i + 1]] = layer.biases
-    strategies = model.strategies if depth else model.strategies[:0]
+    strategies = model.strategies if model.layers else model.strategies[:0]
+    if len(strategies) and restatement.program is not program:
+        strategies = restatement.assignments(program, strategies)
     return Ranking(
         features=affine(
             shared_count + len(grouped),
@@ -75,13 +69,11 @@ def build_ranking(model: Model) -> Ranking:
         clip=program.feature_clip or math.inf,
         nearest=np.zeros(groups),
         distances=np.zeros(groups),
-        sizes=sizes,
-        weights=weights,
-        biases=biases,
-        inputs=zeros(sizes[0], dtype=np.float32),
-        activations=zeros(depth, widest, dtype=np.float32),
+        input_count=program.feature_count,
+        inputs=zeros(program.feature_count, dtype=np.float32),
+        classifier=build_network(model.layers),
         strategies=strategies,
-        scores=zeros(groups, widest, dtype=np.float32),
+        scores=np.zeros((groups, output_room(model.layers))),
         ranked_counts=np.zeros(groups),
         ranked=np.zeros((groups, len(strategies))),
         regrets=np.zeros((groups, len(strategies))),
@@ -124,21 +116,8 @@ def gather_features(ranking: Ranking, theta: Vector, group: int) -> None:
     filled = _append_features(ranking, filled, shared + group * width, width)
     for i in range(ranking.neighbours + 1):
         other = ranking.nearest[i]
-        if other != group and filled < ranking.sizes[0]:
+        if other != group and filled < ranking.input_count:
             filled = _append_features(ranking, filled, shared + other * width, width)
-
-
-@compiled
-def _classify(ranking: Ranking, scores: Singles) -> None:
-    inputs, sizes, last = ranking.inputs, ranking.sizes, len(ranking.sizes) - 2
-    for layer in range(last + 1):
-        out = scores if layer == last else ranking.activations[layer]
-        biases, weights = ranking.biases[layer], ranking.weights[layer]
-        combine(out, biases, inputs, weights, sizes[layer], sizes[layer + 1])
-        if layer < last:
-            for i in range(sizes[layer + 1]):
-                out[i] = max(out[i], np.float32(0.0))
-        inputs = out
 
 
 @compiled
@@ -149,7 +128,7 @@ def rank_next(ranking: Ranking, theta: Vector, group: int, rank: int) -> None:
     scores = ranking.scores[group]
     if rank == 0:
         gather_features(ranking, theta, group)
-        _classify(ranking, scores)
+        evaluate(ranking.classifier, ranking.inputs, scores)
     best, top = 0, np.float32(-math.inf)
     for strategy in range(len(ranking.strategies)):
         if scores[strategy] > top:

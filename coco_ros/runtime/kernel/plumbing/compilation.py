@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -24,6 +25,12 @@ JIT_OPTIONS: dict[str, Any] = {
 }
 # The releases whose libraries are known to work as below. Others compile the slow way.
 _KNOWN_RELEASES = (0, 60), (0, 68)
+
+# Casts for compiled code. An unsigned index is not tested for wrapping round; a wide one must meet
+# no signed number, or Numba makes a float of the two.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
+wide = cast(Callable[[Any], int], np.uint64)
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):

@@ -13,12 +13,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
 
-from coco_ros.runtime.kernel.plumbing.compilation import inlined
+from coco_ros.runtime.kernel.plumbing.compilation import inlined, signed, unsigned
 from coco_ros.runtime.kernel.plumbing.struct import Vector
 
 LANE_BYTES = 32
 LANES = 4  # of float64
 BLOCK = 2 * LANES
+STRIP = 32  # of float32
 
 _INDEX = ir.IntType(32)
 
@@ -104,6 +105,15 @@ def _sum(typing: Any, lanes: Any) -> Any:
     return types.float64(lanes), generate
 
 
+@intrinsic
+def _any_above(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *args), ir.IntType(left.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(left, right), generate
+
+
 @inlined
 def dot(left: Vector, right: Vector, size: int) -> float:
     total = _spread(0.0)
@@ -116,12 +126,17 @@ def dot(left: Vector, right: Vector, size: int) -> float:
 
 
 @inlined
-def add_scaled(out: Vector, factor: float, vector: Vector, size: int) -> None:
+def add_into(out: Vector, base: Vector, factor: float, vector: Vector, size: int) -> None:
     factors = _spread(factor)
     at = 0
     while at < size:
-        _store(out, at, _multiply_add(factors, _load(vector, at), _load(out, at)))
+        _store(out, at, _multiply_add(factors, _load(vector, at), _load(base, at)))
         at += LANES
+
+
+@inlined
+def add_scaled(out: Vector, factor: float, vector: Vector, size: int) -> None:
+    add_into(out, out, factor, vector, size)
 
 
 @inlined
@@ -159,15 +174,62 @@ def rotate(first: Vector, second: Vector, cosine: float, sine: float, size: int)
 
 @inlined
 def combine(out: Any, base: Any, weights: Any, rows: Any, count: int, size: int) -> None:
-    """out = base + weights[:count] @ rows[:count], in either precision and in whole blocks."""
-    lanes = LANE_BYTES // out.itemsize
+    """out = base + weights[:count] @ rows[:count], in whole blocks."""
+    at = 0
+    while at + BLOCK < size:
+        a, b = _load(base, at), _load(base, at + LANES)
+        c, d = _load(base, at + BLOCK), _load(base, at + BLOCK + LANES)
+        for i in range(count):
+            weight, row = _spread(weights[i]), rows[i]
+            a = _multiply_add(weight, _load(row, at), a)
+            b = _multiply_add(weight, _load(row, at + LANES), b)
+            c = _multiply_add(weight, _load(row, at + BLOCK), c)
+            d = _multiply_add(weight, _load(row, at + BLOCK + LANES), d)
+        _store(out, at, a)
+        _store(out, at + LANES, b)
+        _store(out, at + BLOCK, c)
+        _store(out, at + BLOCK + LANES, d)
+        at += 2 * BLOCK
+    if at < size:
+        a, b = _load(base, at), _load(base, at + LANES)
+        for i in range(count):
+            weight, row = _spread(weights[i]), rows[i]
+            a = _multiply_add(weight, _load(row, at), a)
+            b = _multiply_add(weight, _load(row, at + LANES), b)
+        _store(out, at, a)
+        _store(out, at + LANES, b)
+
+
+@inlined
+def combine_strip(out: Any, weights: Any, picks: Any, count: int, rows: Any) -> None:
+    """out = rows[0] + weights[:count] @ rows[picks[:count]], for rows of STRIP float32."""
+    a, b, c, d = _load(rows[0], 0), _load(rows[0], 8), _load(rows[0], 16), _load(rows[0], 24)
+    for i in range(count):
+        weight, row = _spread(weights[i]), rows[picks[i]]
+        a = _multiply_add(weight, _load(row, 0), a)
+        b = _multiply_add(weight, _load(row, 8), b)
+        c = _multiply_add(weight, _load(row, 16), c)
+        d = _multiply_add(weight, _load(row, 24), d)
+    _store(out, 0, a)
+    _store(out, 8, b)
+    _store(out, 16, c)
+    _store(out, 24, d)
+
+
+@inlined
+def farthest_outside(
+    values: Vector, lower: Vector, upper: Vector, tolerances: Vector, weights: Vector, size: int
+) -> tuple[int, float]:
+    """The value that is farthest beyond its tolerance when weighted, or -1; and how far."""
+    found, farthest, minus = -1, 0.0, _spread(-1.0)
     at = 0
     while at < size:
-        low, high = _load(base, at), _load(base, at + lanes)
-        for i in range(count):
-            weight = _spread(weights[i])
-            low = _multiply_add(weight, _load(rows[i], at), low)
-            high = _multiply_add(weight, _load(rows[i], at + lanes), high)
-        _store(out, at, low)
-        _store(out, at + lanes, high)
-        at += 2 * lanes
+        lanes, allowed = _load(values, at), _load(tolerances, at)
+        above = _any_above(_multiply_add(minus, _load(upper, at), lanes), allowed)
+        if above | _any_above(_multiply_add(minus, lanes, _load(lower, at)), allowed):
+            for i in range(unsigned(at), unsigned(min(at + LANES, size))):
+                violation = max(values[i] - upper[i], lower[i] - values[i])
+                if violation > tolerances[i] and violation * weights[i] > farthest:
+                    found, farthest = signed(i), violation * weights[i]
+        at += LANES
+    return found, farthest

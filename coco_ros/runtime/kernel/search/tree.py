@@ -1,120 +1,93 @@
-"""Depth-first branch and bound on the choices that a relaxation breaks.
+"""Branch and bound: depth first for a while, and then on from the open node with the least bound.
 
-Invariant: every solution lies under a waiting child, or costs at least `floor`, or is no
-better than the incumbent.
+Invariant: every solution that the root allows lies under a waiting child or a node in the pool,
+or costs at least `floor`, or is no better than the incumbent.
 """
 
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from coco_ros.runtime.kernel.convex.levels import Convex, descend, impose, is_implied, limit_row
-from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
-from coco_ros.runtime.kernel.plumbing.struct import IndexTable, Indices, Matrix, Struct, Vector
-from coco_ros.runtime.kernel.rows import LESS, SOLVE_TOLERANCE, row_violation
-from coco_ros.runtime.kernel.search.integers import integer_value, limit_integer
-from coco_ros.runtime.program import NONE, Program
+from coco_ros.runtime.kernel.convex.levels import Convex, descend, is_implied, limit_row, restrict
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, signed
+from coco_ros.runtime.kernel.plumbing.struct import (
+    Indices,
+    Integers,
+    IntegerTable,
+    Matrix,
+    Struct,
+    Vector,
+)
+from coco_ros.runtime.kernel.rows import LESS
+from coco_ros.runtime.kernel.search.integers import limit_integer
+from coco_ros.runtime.kernel.search.pool import Pool, build_pool, least_waiting, pop, push
+from coco_ros.runtime.program import NONE
+
+# An integer's children.
+DOWN, UP = 1, 2
+
+# Going to another part of the tree costs a few nodes' work.
+_DEAD_ENDS_A_DIVE = 24
 
 
 class Tree(Struct):
     convex: Convex
-    depth: int  # levels 0 to depth - 1 have been branched on
+    pool: Pool
+    root: int  # its level
+    root_allowed: Integers
+    root_assigned: Integers
+    base: int  # the level that the current dive began at
+    trunk: int  # the decision in the pool that leads there
+    trunk_length: int
+    longest: int  # more decisions than this in a row can only be an integer's that run away
+    depth: int  # the levels from `base` up to this one have been branched on
     floor: float
+    dead_ends: int  # since the dive began
 
     # One row a level.
     choices: Indices  # integers are counted on from the last choice
-    splits: Vector  # an integer's first alternative is to be at most this
+    before: Integers  # what the choice was allowed
+    splits: Vector  # an integer's way DOWN is to be at most this
+    counts: Indices
     taken: Indices
-    children: IndexTable  # alternatives, nearest first
-    distances: Matrix
+    masks: IntegerTable  # the children, in the order in which they are taken
+    bounds: Matrix
 
 
-def build_tree(program: Program, convex: Convex) -> Tree:
-    levels, widest = len(convex.costs), np.diff(program.choice_starts).max(initial=2)
+def build_tree(convex: Convex, longest: int) -> Tree:
+    levels, layout = len(convex.costs), convex.layout
+    shape = (levels, np.diff(layout.choice_starts).max(initial=2))
     return Tree(
         convex=convex,
-        choices=np.zeros(levels),
-        splits=np.zeros(levels),
-        taken=np.zeros(levels),
-        children=np.zeros((levels, widest)),
-        distances=np.zeros((levels, widest)),
+        pool=build_pool(),
+        longest=longest,
+        root_allowed=layout.allowed.copy(),
+        root_assigned=layout.assigned.copy(),
+        **{name: np.zeros(levels) for name in ("choices", "before", "splits", "counts", "taken")},
+        masks=np.zeros(shape),
+        bounds=np.zeros(shape),
     )
 
 
-@inlined
-def _in_y(convex: Convex, level: int, row: int, violation: float) -> float:
-    """How far y must move, at least, to mend a row. After Clarabel, this only orders children."""
-    form = convex.layout.forms[row]
-    violation /= abs(convex.layout.scales[row])
-    if not convex.warm[level]:
-        return min(violation, 1e300) if violation > SOLVE_TOLERANCE else 0.0
-    violation -= convex.tolerances[form]
-    return violation * convex.store.inverse_norms[convex.slot, form] if violation > 0.0 else 0.0
-
-
 @compiled
-def _distance(tree: Tree, level: int, choice: int, child: int) -> float:
-    convex, layout = tree.convex, tree.convex.layout
-    integer = choice - len(layout.assigned)
-    if integer >= 0:
-        violation = abs(tree.splits[level] + child - integer_value(convex, level, integer))
-        return _in_y(convex, level, layout.integer_rows[integer], violation)
-    alternative, distance = layout.choice_starts[choice] + child, 0.0
-    starts = layout.alternative_starts
-    for row in range(starts[alternative], starts[alternative + 1]):
-        if layout.ends[row] == row + 1:
-            violation = row_violation(layout, convex.values[level], row)
-            distance = max(distance, _in_y(convex, level, row, violation))
-    return distance
-
-
-@inlined
-def _child_count(tree: Tree, level: int) -> int:
-    starts, choice = tree.convex.layout.choice_starts, tree.choices[level]
-    return int(starts[choice + 1]) - int(starts[choice]) if choice < len(starts) - 1 else 2
-
-
-@compiled
-def branch(tree: Tree, choice: int) -> None:
-    """Branch on a choice or an integer at the level just solved."""
-    convex, level = tree.convex, tree.depth
-    if level + 1 == len(convex.costs):
-        tree.floor = min(tree.floor, convex.costs[level])
-        return
-    tree.choices[level], tree.taken[level], tree.depth = choice, 0, level + 1
-    integer = choice - len(convex.layout.assigned)
-    if integer >= 0:
-        tree.splits[level] = np.floor(integer_value(convex, level, integer))
-    children, distances = tree.children[level], tree.distances[level]
-    for child in range(_child_count(tree, level)):
-        distance = _distance(tree, level, choice, child)
-        place = child
-        while place > 0 and distances[place - 1] > distance:
-            children[place], distances[place] = children[place - 1], distances[place - 1]
-            place -= 1
-        children[place], distances[place] = child, distance
-
-
-@compiled
-def _waiting_bound(tree: Tree, level: int) -> float:
-    """A lower bound on the children of this level that have not been taken."""
-    convex, taken = tree.convex, tree.taken[level]
-    if taken == _child_count(tree, level) or tree.distances[level, taken] == math.inf:
-        return math.inf
-    bound: float = convex.costs[level]
-    if convex.warm[level] and not convex.store.lent[convex.slot]:
-        # The certificate's Lagrangian rises by half the square of the distance from its minimum.
-        distance = max(tree.distances[level, taken] - convex.strays[level], 0.0)
-        bound += (0.5 - 2.0 * convex.store.errors[convex.slot]) * distance**2
-    return bound
+def plant(tree: Tree, level: int) -> None:
+    """Begin a search of what a level and the current choices allow."""
+    layout = tree.convex.layout
+    tree.root = tree.base = tree.depth = level
+    tree.trunk, tree.floor = NONE, math.inf
+    tree.trunk_length = tree.dead_ends = tree.pool.count = tree.pool.waiting = 0
+    for choice in range(len(layout.assigned)):
+        tree.root_allowed[choice] = layout.allowed[choice]
+        tree.root_assigned[choice] = layout.assigned[choice]
 
 
 @compiled
 def _exclude(convex: Convex, level: int, alternative: int) -> None:
-    """Keep a level out of an alternative already searched, if one inequality can say so."""
+    """Keep a level out of an alternative that a sibling covers, if one inequality can say so."""
     layout, starts = convex.layout, convex.layout.alternative_starts
     telling = NONE
-    for row in range(np.int64(starts[alternative]), starts[alternative + 1]):
+    for row in range(signed(starts[alternative]), starts[alternative + 1]):
         if not is_implied(convex, level, row):
             if telling != NONE or layout.kinds[row] != LESS:
                 return
@@ -123,42 +96,126 @@ def _exclude(convex: Convex, level: int, alternative: int) -> None:
         limit_row(convex, level, telling, -1.0)
 
 
-@inlined
-def _enter_child(tree: Tree, level: int) -> None:
-    convex, choice, children = tree.convex, tree.choices[level], tree.children[level]
-    child, integer = children[tree.taken[level]], choice - len(convex.layout.assigned)
+@compiled
+def _decide(convex: Convex, level: int, choice: int, mask: int, elders: int, split: float) -> None:
+    integer = choice - len(convex.layout.assigned)
     if integer < 0:
-        impose(convex, level + 1, choice, child)
-        for earlier in range(tree.taken[level]):
-            _exclude(convex, level + 1, convex.layout.choice_starts[choice] + children[earlier])
-    elif child == 0:
-        limit_integer(convex, level + 1, integer, -math.inf, tree.splits[level])
+        restrict(convex, level, choice, mask & convex.layout.allowed[choice])
+        while elders:
+            _exclude(convex, level, convex.layout.choice_starts[choice] + trailing_zeros(elders))
+            elders &= elders - 1
+    elif mask == DOWN:
+        limit_integer(convex, level, integer, -math.inf, split)
     else:
-        limit_integer(convex, level + 1, integer, tree.splits[level] + 1.0, math.inf)
+        limit_integer(convex, level, integer, split + 1.0, math.inf)
+
+
+@inlined
+def _elders(tree: Tree, level: int, child: int) -> int:
+    """The alternatives that are earlier children by themselves."""
+    elders = 0
+    for earlier in range(child):
+        mask = tree.masks[level, earlier]
+        elders |= 0 if mask & (mask - 1) else mask
+    return elders
+
+
+@inlined
+def _is_worth_it(tree: Tree, level: int, child: int, cutoff: float) -> bool:
+    return bool(
+        tree.bounds[level, child] < cutoff and tree.trunk_length + level - tree.base < tree.longest
+    )
 
 
 @compiled
-def next_child(tree: Tree, cutoff: float) -> bool:
+def _record(tree: Tree, parent: int, level: int, child: int) -> int:
+    pool, place = tree.pool, tree.pool.count
+    pool.parents[place], pool.choices[place] = parent, tree.choices[level]
+    pool.masks[place], pool.elders[place] = tree.masks[level, child], _elders(tree, level, child)
+    pool.splits[place], pool.count = tree.splits[level], place + 1
+    return place
+
+
+@compiled
+def _set_aside(tree: Tree, cutoff: float) -> bool:
+    """End the dive, with its waiting children in the pool. False if there is no room for them."""
+    pool, parent = tree.pool, tree.trunk
+    if pool.count + (tree.depth - tree.base) * tree.masks.shape[1] > len(pool.parents):
+        return False
+    for level in range(tree.base, tree.depth):
+        for child in range(signed(tree.taken[level]), tree.counts[level]):
+            if _is_worth_it(tree, level, child, cutoff):
+                push(pool, _record(tree, parent, level, child), tree.bounds[level, child])
+            else:
+                tree.floor = min(tree.floor, tree.bounds[level, child])
+        if level + 1 < tree.depth:
+            parent = _record(tree, parent, level, tree.taken[level] - 1)
+    tree.depth = tree.base
+    return True
+
+
+@compiled
+def _resume(tree: Tree, cutoff: float) -> bool:
+    """Begin a dive at the best node in the pool. False if none is worth it."""
+    convex, pool, level, bound = tree.convex, tree.pool, tree.root + 1, least_waiting(tree.pool)
+    if not bound < cutoff:
+        tree.floor, pool.waiting = min(tree.floor, bound), 0
+        return False
+    for choice in range(len(tree.root_allowed)):
+        convex.layout.allowed[choice] = tree.root_allowed[choice]
+        convex.layout.assigned[choice] = tree.root_assigned[choice]
+    descend(convex, level, tree.root)
+    convex.costs[level] = max(convex.costs[level], bound)
+    tree.trunk = step = pop(pool)
+    tree.trunk_length = 0
+    while step != NONE:
+        tree.trunk_length += 1
+        _decide(
+            convex,
+            level,
+            pool.choices[step],
+            pool.masks[step],
+            pool.elders[step],
+            pool.splits[step],
+        )
+        step = pool.parents[step]
+    tree.base = tree.depth = level
+    tree.dead_ends = 0
+    return True
+
+
+@compiled
+def next_node(tree: Tree, cutoff: float) -> bool:
     """Set up level `depth` as the next node worth solving. False when the tree is exhausted."""
-    convex = tree.convex
-    while tree.depth > 0:
+    convex, layout = tree.convex, tree.convex.layout
+    if tree.depth == len(convex.costs) or tree.dead_ends >= _DEAD_ENDS_A_DIVE:
+        _set_aside(tree, cutoff)
+        tree.dead_ends = 0
+    while tree.depth > tree.base:
         level = tree.depth - 1
-        bound = _waiting_bound(tree, level)
-        if bound < cutoff:
+        choice, child = signed(tree.choices[level]), signed(tree.taken[level])
+        if choice < len(layout.assigned):
+            layout.assigned[choice], layout.allowed[choice] = NONE, tree.before[level]
+        if child == tree.counts[level]:
+            tree.depth = level
+            continue
+        tree.taken[level] += 1
+        if _is_worth_it(tree, level, child, cutoff) and tree.depth < len(convex.costs):
             descend(convex, level + 1, level)
-            _enter_child(tree, level)
-            tree.taken[level] += 1
+            if level > tree.root and child + 1 == tree.counts[level]:
+                # No sibling is left to need the parent's rows, so they can change in place.
+                convex.tableau.firsts[level + 1] = convex.tableau.firsts[level]
+            elders = _elders(tree, level, child)
+            _decide(convex, level + 1, choice, tree.masks[level, child], elders, tree.splits[level])
             return True
-        tree.floor = min(tree.floor, bound)
-        if tree.choices[level] < len(convex.layout.assigned):
-            convex.layout.assigned[tree.choices[level]] = NONE
-        tree.depth = level
-    return False
+        tree.floor = min(tree.floor, tree.bounds[level, child])
+    return _resume(tree, cutoff)
 
 
 @compiled
 def lower_bound(tree: Tree) -> float:
-    bound = tree.floor
-    for level in range(tree.depth):
-        bound = min(bound, _waiting_bound(tree, level))
+    bound = min(tree.floor, least_waiting(tree.pool))
+    for level in range(tree.base, tree.depth):
+        for child in range(tree.taken[level], tree.counts[level]):
+            bound = min(bound, tree.bounds[level, child])
     return bound

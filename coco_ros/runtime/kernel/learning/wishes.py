@@ -1,0 +1,164 @@
+"""The alternatives that a guess, or the scorer, would leave to the search."""
+
+import math
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from coco_ros.runtime.kernel.layout import Layout
+from coco_ros.runtime.kernel.learning.network import Network, build_network, evaluate, output_room
+from coco_ros.runtime.kernel.learning.ranking import Ranking, gather_features
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, signed
+from coco_ros.runtime.kernel.plumbing.lanes import zeros
+from coco_ros.runtime.kernel.plumbing.struct import Indices, Integers, Singles, Struct, Vector
+from coco_ros.runtime.kernel.rows import CONE, TOLERANCE, evaluate_forms, row_violation
+from coco_ros.runtime.model import Model
+from coco_ros.runtime.presolve.restatement import Restatement
+from coco_ros.runtime.program import NONE
+
+# The log-odds of an alternative that demands nothing.
+_CERTAIN = 1e3
+# A guess is near if its error is below this share of the solution, which counts as at least small.
+_NEAR, _SMALL = 0.4, 0.01
+
+
+class Wishes(Struct):
+    masks: Integers  # [choice]: a bit for each alternative wished for
+    doubts: Vector  # [alternative]: the lower, the more it is wished for
+
+    need_starts: Indices  # [alternative]: the first of the stated alternatives that it demands
+    needs: Indices
+    booleans: Integers  # [stated alternative]: the variable that it gives a value, or NONE
+    truths: Vector  # that value
+    variables: Indices  # the stated variable behind each variable
+    is_real: Indices  # [stated variable]
+
+    scorer: Network
+    scored: Indices
+    outputs: Singles
+    odds: Vector  # [stated alternative]
+
+    point: Vector
+    values: Vector
+
+
+def build_wishes(model: Model, restatement: Restatement, layout: Layout) -> Wishes:
+    stated, needs = model.program, restatement.needs
+    layers, scored, priors, _ = model.scorer or ((), [], [], None)
+    others = needs.shape[1] - 2 * len(stated.booleans)
+    return Wishes(
+        masks=np.zeros(len(layout.assigned)),
+        doubts=np.zeros(needs.shape[0]),
+        need_starts=needs.indptr,
+        needs=needs.indices,
+        booleans=np.append(np.full(others, NONE), np.repeat(stated.booleans, 2)),
+        truths=(np.arange(needs.shape[1]) - others) % 2,
+        variables=restatement.variables,
+        is_real=~np.isin(
+            np.arange(stated.variable_count), np.append(stated.booleans, stated.integers)
+        ),
+        scorer=build_network(layers),
+        scored=scored,
+        outputs=np.zeros(output_room(layers)),
+        odds=np.array(priors),
+        point=zeros(layout.variable_count) + np.nan,
+        values=zeros(layout.form_count),
+    )
+
+
+@compiled
+def score_alternatives(wishes: Wishes, ranking: Ranking, theta: Vector) -> None:
+    """An alternative is as doubtful as the least likely of its demands."""
+    gather_features(ranking, theta, 0)
+    evaluate(wishes.scorer, ranking.inputs, wishes.outputs)
+    for i in range(len(wishes.scored)):
+        wishes.odds[wishes.scored[i]] = wishes.outputs[i]
+    for alternative in range(len(wishes.doubts)):
+        odds = _CERTAIN
+        for i in range(wishes.need_starts[alternative], wishes.need_starts[alternative + 1]):
+            odds = min(odds, wishes.odds[wishes.needs[i]])
+        wishes.doubts[alternative] = -odds
+
+
+@compiled
+def wish_for_likely(wishes: Wishes, layout: Layout, trust: float) -> None:
+    """One alternative that holds with these log-odds; or else all that do not fail with them."""
+    for choice in range(len(wishes.masks)):
+        first, mask, best = signed(layout.choice_starts[choice]), 0, 0
+        for k in range(layout.choice_starts[choice + 1] - first):
+            mask |= signed(wishes.doubts[first + k] < trust) << k
+            best = k if wishes.doubts[first + k] < wishes.doubts[first + best] else best
+        wishes.masks[choice] = 1 << best | (0 if wishes.doubts[first + best] < -trust else mask)
+
+
+@inlined
+def _misfit(wishes: Wishes, layout: Layout, guess: Vector, alternative: int) -> float:
+    """Its worst row at the guess, in units. If that is unknown: 0 if the booleans match, or NaN."""
+    worst, is_known, starts = -_CERTAIN, True, layout.alternative_starts
+    for row in range(starts[alternative], starts[alternative + 1]):
+        if layout.kinds[row] <= CONE:
+            size = abs(layout.scales[row]) * layout.form_sizes[layout.forms[row]]
+            violation = row_violation(layout, wishes.values, row) / (size if size > 0.0 else 1.0)
+            worst, is_known = max(worst, violation), is_known and not math.isnan(violation)
+    if is_known:
+        return worst
+    for i in range(wishes.need_starts[alternative], wishes.need_starts[alternative + 1]):
+        boolean = wishes.booleans[wishes.needs[i]]
+        if boolean == NONE or not abs(guess[boolean] - wishes.truths[wishes.needs[i]]) <= 0.5:
+            return math.nan
+    return 0.0
+
+
+@compiled
+def wish_for_guess(wishes: Wishes, layout: Layout, guess: Vector) -> bool:
+    """Each choice's roomiest alternative at the stated variables `guess`, where NaN is unknown.
+
+    True if one of them has room where the last wish had none, so that a solve could gain by it.
+    """
+    for i in range(len(wishes.variables)):
+        wishes.point[i] = guess[wishes.variables[i]]
+    evaluate_forms(layout, wishes.point, wishes.values)
+    may_gain = False
+    for choice in range(len(wishes.masks)):
+        first, mask = signed(layout.choice_starts[choice]), layout.all_allowed[choice]
+        least, before, is_known = math.inf, -math.inf, True
+        for k in range(layout.choice_starts[choice + 1] - first):
+            misfit = _misfit(wishes, layout, guess, first + k)
+            wishes.doubts[first + k] = misfit if misfit < _CERTAIN else _CERTAIN
+            is_known &= not math.isnan(misfit)
+            before = misfit if wishes.masks[choice] == 1 << k else before
+            if misfit < least:
+                mask, least = 1 << k, misfit
+        wishes.masks[choice] = (
+            mask if is_known or least <= TOLERANCE else layout.all_allowed[choice]
+        )
+        may_gain |= least < -TOLERANCE < before
+    return may_gain
+
+
+@compiled
+def wish_for_more(wishes: Wishes, layout: Layout, count: int) -> None:
+    """Add this many of the least doubtful alternatives that are left out."""
+    for _ in range(count):
+        nearest, bit, least = 0, 0, math.inf
+        for choice in range(len(wishes.masks)):
+            first = signed(layout.choice_starts[choice])
+            left = layout.all_allowed[choice] & ~wishes.masks[choice]
+            while left:
+                doubt = abs(wishes.doubts[first + trailing_zeros(left)])
+                if doubt < least:
+                    nearest, bit, least = choice, left & -left, doubt
+                left &= left - 1
+        if bit:
+            wishes.masks[nearest] |= bit
+
+
+@compiled
+def is_near(wishes: Wishes, stated: Layout, guess: Vector, x: Vector) -> bool:
+    """Whether the guess of the real variables came near the solution that it led to."""
+    error = size = 0.0
+    for variable in range(stated.variable_count):
+        if wishes.is_real[variable] and not math.isnan(guess[variable]):
+            error += ((x[variable] - guess[variable]) * stated.inverse_units[variable]) ** 2
+            size += (x[variable] * stated.inverse_units[variable]) ** 2 + _SMALL**2
+    return error < _NEAR**2 * size

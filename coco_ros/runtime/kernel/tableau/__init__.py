@@ -1,0 +1,1 @@
+"""A dual simplex method that also takes squares, for costs that are flat in some directions."""
