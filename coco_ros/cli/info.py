@@ -30,7 +30,7 @@ def info(
         model = _described_dataset(path)
     else:
         model = read_model(find_model(what))
-    program = model.program
+    program, recognised = model.program, _recognised(model)
     if as_json:
         facts = {
             "name": program.name,
@@ -38,10 +38,10 @@ def info(
             "outputs": {name: output.shape for name, output in program.outputs.items()},
             "strategies": len(model.strategies),
         }
-        print(json.dumps(facts | model.provenance))
+        print(json.dumps(facts | {"recognised": recognised} | model.provenance))
         return
     try:
-        print_rows(_rows_of_problem(program) | rows_of_learning(model))
+        print_rows(_rows_of_problem(program, recognised) | rows_of_learning(model))
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(what, error) from None
 
@@ -59,6 +59,8 @@ def rows_of_data(summary: Mapping[str, Any]) -> Rows:
         "outcomes": outcomes.format(**summary),
         "labelled by": ", ".join(summary["solvers"]) or "nothing yet",
     }
+    if summary.get("unproven"):
+        rows["unproven"] = "{unproven:,} cases have the best solution found".format(**summary)
     return rows | _rows_of_unseen(summary)
 
 
@@ -76,17 +78,26 @@ def rows_of_learning(model: Model) -> Rows:
         widths = [model.program.feature_count, *(len(layer.biases) for layer in model.layers)]
         rows["strategies"] = f"{len(model.strategies):,}"
         rows["network"] = " > ".join(map(str, widths))
+    if model.scorer is not None:
+        widths = [model.program.feature_count, *(len(b) for _, b in model.scorer.layers)]
+        rows["scorer"] = " > ".join(map(str, widths)) + ", which fast and exact use"
     if "validation" in made:
         rows["validation"] = "{validation_cases:,} cases held out of training".format(**made)
         for mode, score in made["validation"].items():
-            rows[f"  {mode}"] = (
-                "{feasible:.2%} feasible, {near_optimal:.2%} within 0.1%, worst gap "
-                "{worst_gap:.2%}, {convex_solves:.1f} convex solves".format(**score)
-            )
+            text = "{feasible:.2%} feasible, {near_optimal:.2%} within 0.1%, "
+            text += "{within_one_percent:.2%} within 1%, " * ("within_one_percent" in score)
+            text += "worst gap {worst_gap:.2%}, {convex_solves:.1f} convex solves"
+            rows[f"  {mode}"] = text.format(**score)
     return rows
 
 
-def _rows_of_problem(program: Program) -> Rows:
+def _recognised(model: Model) -> list[str]:
+    from coco_ros.runtime.presolve.restatement import describe
+
+    return [] if model.catalogue else describe(model.program)
+
+
+def _rows_of_problem(program: Program, recognised: list[str]) -> Rows:
     def listed(shapes: Mapping[str, tuple[int, ...]]) -> str:
         return ", ".join(f"{name}{list(shape) or ''}" for name, shape in shapes.items())
 
@@ -102,6 +113,7 @@ def _rows_of_problem(program: Program) -> Rows:
     rows = {
         "problem": f"{program.name} ({'maximise' if program.maximise else 'minimise'})",
         "size": size,
+        **({"recognised": "; ".join(recognised)} if recognised else {}),
         "parameters": listed(program.parameters),
         "outputs": listed(
             {name: () if out.as_indices else out.shape for name, out in program.outputs.items()}

@@ -79,8 +79,6 @@ def generate(
         typer.echo("coco: interrupted; run the same command to resume", err=True)
         raise typer.Exit(130) from None
     rows = {"data set": str(folder), **rows_of_data(summary)}
-    if summary["unproven"]:
-        rows["unproven"] = "{unproven:,} cases have the best solution found".format(**summary)
     if summary["out_of_time"]:
         rows["budget"] = "{minutes:g} min, which decided the number of cases".format(**summary)
     print_rows(rows)
@@ -101,12 +99,18 @@ def train(
     out: Annotated[Path | None, _option("The model file (out/NAME.coco).")] = None,
     config: Config = None,
     steps: Annotated[int | None, _option("Batches of 256 examples (20,000).")] = None,
-    hidden: Annotated[str | None, _option("Widths of the hidden layers (64,64).")] = None,
+    hidden: Annotated[
+        str | None, _option("Widths of the hidden layers (64,64; 128,128 for scores).")
+    ] = None,
     max_strategies: Annotated[int | None, _option("The dictionary's limit (1,000).")] = None,
     candidates: Annotated[int | None, _option("Strategies that a solve may try (16).")] = None,
     focus: Annotated[bool | None, _option("Draw hard examples more often (off).")] = None,
     seed: Annotated[int | None, _option("Decides the split and the first weights (0).")] = None,
     problem: ProblemFile = None,
+    method: Annotated[str | None, _option("What to learn: auto, strategies or scores.")] = None,
+    tolerance: Annotated[
+        float | None, _option("How near the optimum fast should get (0.001; 0.005 for scores).")
+    ] = None,
 ) -> None:
     """Train a model on a data set, and report how it does on held-out cases."""
     run = coco_ros.train
@@ -125,6 +129,8 @@ def train(
         max_strategies=max_strategies,
         candidates=candidates,
         focus=focus,
+        method=method,
+        tolerance=tolerance,
         seed=seed,
     )
     print_rows({"model": str(target), **rows_of_learning(policy.model)})

@@ -5,6 +5,7 @@ generate:
   solver: search
   time_limit: 10
 train:
+  method: strategies
   steps: 20000
   hidden: [64, 64]
   max_strategies: 1000

@@ -1,2 +1,2 @@
 generate: {cases: 200000, seed: 0, solver: search}
-train: {steps: 40000, hidden: [64, 64], max_strategies: 80, candidates: 16, seed: 0}
+train: {method: strategies, steps: 40000, hidden: [64, 64], max_strategies: 80, candidates: 16, seed: 0}

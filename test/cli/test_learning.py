@@ -112,7 +112,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(run_coco, arguments, cause):
 def test_each_shipped_model_was_made_by_its_recipe(run_coco, name):
     recipe = read_recipe(ROOT / "config" / "models" / f"{name}.yaml", "train", {})
     facts = json.loads(run_coco("info", name, "--json").out)
-    assert TrainingSettings(**facts["training"]) == recipe.train
+    assert TrainingSettings(**{"method": "strategies"} | facts["training"]) == recipe.train
     made = facts["data"]
     assert (made["sampled"], made["recorded"]) == (recipe.generate.cases, 0)
     assert made["seed"] == (recipe.generate.seed or 0)

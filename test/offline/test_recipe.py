@@ -29,7 +29,7 @@ def test_a_recipe_reads_as_it_was_typed(tmp_path):
         ("train:\nsteps: 30", "put it under train"),
         ("train: {cases: 30}", "put it under generate"),
         ("train: 0", "train: should hold keys"),
-        ("train:\n  hidden:", "train.hidden: is empty"),
+        ("train:\n  steps:", "train.steps: is empty"),
     ],
 )
 def test_a_slip_in_a_recipe_is_named(tmp_path, text, cause):

@@ -81,6 +81,34 @@ def test_a_trained_model_ranks_well_and_the_same_seed_gives_it_again(squares):
     np.testing.assert_equal(train_model(base, labels, QUICK).layers, model.layers)
 
 
+@pytest.fixture(scope="module")
+def gates():
+    """Twelve entries that are each 0 or at least 1: nearly every case has a strategy of its own."""
+    x, target = cp.Variable(12), cp.Parameter(12, name="target")
+    on = cp.Variable(12, boolean=True)
+    base = Model(Problem(cp.Minimize(cp.sum_squares(x - target)), [x >= on, x <= 9 * on]).compile())
+    return base, label(base, np.random.default_rng(0).uniform(0.1, 0.9, (700, 12)))
+
+
+def test_where_strategies_do_not_repeat_each_choice_is_scored(gates):
+    model = train_model(*gates, TrainingSettings(hidden=(32,), steps=600))
+    assert model.scorer is not None and not model.layers
+    targets, work = np.random.default_rng(1).uniform(0.1, 0.9, (100, 12)), []
+    for engine in (Engine(model), Engine(gates[0])):
+        results = [engine.solve(target, "fast") for target in targets]
+        optima = (np.minimum(targets, 1 - targets) ** 2).sum(axis=1)
+        assert np.mean([result.cost for result in results] <= 1.01 * optima) >= 0.97
+        work.append(np.mean([result.convex_solves for result in results]))
+    assert work[0] < work[1] / 3
+
+
+def test_the_method_can_be_chosen(gates, squares):
+    model = train_model(*gates, TrainingSettings(hidden=(4,), steps=20, method="strategies"))
+    assert model.scorer is None and len(model.strategies) > 100
+    with pytest.raises(CocoError, match="groups or a catalogue"):
+        train_model(*squares, TrainingSettings(method="scores"))
+
+
 def test_too_few_cases_are_refused(squares):
     base, labels = squares
     with pytest.raises(CocoError, match="only 5 cases"):

@@ -15,7 +15,7 @@ OnProgress = Callable[[int, int], None]
 
 _BATCH = 256
 _LEARNING_RATE = 1e-2
-_WEIGHT_DECAY = 1e-2
+WEIGHT_DECAY = 1e-2
 _EASY_ODDS = 0.03
 
 
@@ -54,6 +54,7 @@ def fit_network(
     seed: int,
     on_progress: OnProgress | None = None,
     focus: bool = False,
+    decay: float = WEIGHT_DECAY,
 ) -> tuple[Layer, ...]:
     """Layers that take raw inputs: their standardisation is folded into the first.
 
@@ -77,9 +78,7 @@ def fit_network(
             linears = [torch.nn.Linear(*pair) for pair in pairwise(sizes)]
             stack = [module for linear in linears for module in (linear, torch.nn.ReLU())]
             network = torch.nn.Sequential(*stack[:-1])
-            optimiser = torch.optim.AdamW(
-                network.parameters(), weight_decay=_WEIGHT_DECAY, fused=True
-            )
+            optimiser = torch.optim.AdamW(network.parameters(), weight_decay=decay, fused=True)
             schedule = torch.optim.lr_scheduler.OneCycleLR(
                 optimiser, _LEARNING_RATE, total_steps=steps, pct_start=0.1
             )

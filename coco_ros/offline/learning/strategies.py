@@ -84,6 +84,13 @@ def cover_with_strategies(program: Program, labels: Labels, limit: int) -> tuple
     return candidates[picked], right[inverse.ravel()]
 
 
+def share_covered(program: Program, strategies: Ints, labels: Labels) -> float:
+    """Of the involved groups, the share for which one of the strategies is right."""
+    logical = by_group(program, labels, labels.allowed).astype(np.int64)
+    covered = [(allowed >> strategies & 1).all(axis=1).any() for allowed in logical]
+    return float(np.mean(covered)) if covered else 1.0
+
+
 def cover_with_entries(catalogue: Catalogue, parameters: Floats, limit: int) -> tuple[Ints, Mask]:
     """Catalogue entries worth storing, and for each case which of the leading ones are right.
 
