@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.first_compile import compiles
 from coco_ros.runtime.policy import Policy, load
+from coco_ros.runtime.recorder import needs_guess
 from coco_ros.runtime.result import Result
 from coco_ros.systems.cartpole.lqr import GAIN, clear_rollout, saturated_force
 from coco_ros.systems.cartpole.physics import FORCE_LIMIT, HORIZON, STEP, Array, advance
@@ -70,6 +71,7 @@ class CartpoleController:
         self.policy = load(model) if isinstance(model, str | Path) else model
         self._deadline, self._delay = deadline, float(delay)
         self._sent: deque[tuple[float, float]] = deque(maxlen=1000)  # (acts from, force)
+        self._guess: Result | None = None
         try:
             trial = self.policy.solve(x0=_UPRIGHT, goal=_UPRIGHT)
             fits = trial["states"].shape == (HORIZON + 1, 4) and trial["controls"].shape[1] == 3
@@ -81,8 +83,9 @@ class CartpoleController:
         saturated_force(GAIN, clear_rollout(GAIN, advance(_UPRIGHT, 0.0, STEP))[0])
 
     def reset(self) -> None:
-        """Forget the commands that are on their way. `step` does so when time goes back."""
+        """Forget the last plan and the commands on their way, as when time goes back."""
         self._sent.clear()
+        self._guess = None
 
     def step(self, state: ArrayLike, time: float) -> Command:
         """The command for `state`, measured at `time` (s).
@@ -96,12 +99,16 @@ class CartpoleController:
         return command
 
     def _decide(self, state: Array) -> Command:
+        guess, self._guess = self._guess, None
         if not abs(state[1]) <= math.pi / 2:
             # No force can lift it, and any force would only ram the end of the rail.
             return Command(0.0, "fallen")
         if (path := clear_rollout(GAIN, state)) is not None:
             return Command(saturated_force(GAIN, state), "lqr", path[: HORIZON + 1])
-        result = self.policy.solve(x0=state, goal=_UPRIGHT, deadline=self._deadline)
+        result = self.policy.solve(x0=state, goal=_UPRIGHT, deadline=self._deadline, guess=guess)
+        if needs_guess(self.policy, result):
+            # A period is less than half of the plan's step, so the plan is not shifted.
+            self._guess = result if result.solved else guess
         if not result.solved:
             return Command(saturated_force(GAIN, state), "fallback", None, result)
         force = min(max(float(result["controls"][0, 0]), -FORCE_LIMIT), FORCE_LIMIT)

@@ -128,7 +128,7 @@ class Controller:
 
         plan, result = self._last_plan(measured, time), None
         if plan is None or time >= self._due_at or (self._guide and self._guide.searching):
-            fresh, result = self._replan(measured, time)
+            fresh, result = self._replan(measured, time, plan)
             plan = fresh or plan
         phase, reason = self._describe(measured, time)
         if plan is not None:
@@ -158,12 +158,14 @@ class Controller:
             return None
         return plan
 
-    def _replan(self, state: Array, time: float) -> tuple[Plan | None, Result | None]:
+    def _replan(
+        self, state: Array, time: float, last: Plan | None
+    ) -> tuple[Plan | None, Result | None]:
         self._due_at = time + self._replan_period - 1e-6
         route = self._choose_route(state, time)
         if route is None:
             return None, None
-        plan, result = self.planner.plan(state, route, self._solids)
+        plan, result = self.planner.plan(state, route, self._solids, last)
         self._late = plan is None and result.status == "unsolved"
         if plan is not None:
             self._plan, self._plan_solids, self._planned_at = plan, self._solids, time

@@ -2,6 +2,7 @@ import math
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -141,3 +142,14 @@ def test_the_controller_needs_neither_cvxpy_nor_pytorch():
         "CartpoleController(); assert not {'cvxpy', 'torch'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_where_learning_misses_the_last_plan_is_the_guess(policy):
+    # Every strategy is the one in which both walls touch throughout, which never holds.
+    model = replace(policy.model, strategies=np.full_like(policy.model.strategies, 2))
+    poor = coco_ros.Policy(model)
+    steps = visits(CartpoleController(poor, deadline=None), np.array(DEMO_START))
+    solved = [(state, command.result) for state, command, _ in steps if command.result]
+    assert Counter(result.source for _, result in solved)["guess"] > len(solved) / 2
+    for state, result in solved[1:]:
+        assert result.cost <= 1.01 * poor.solve(x0=state, goal=np.zeros(4), mode="exact").cost

@@ -2,11 +2,11 @@ import math
 import subprocess
 import sys
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import coco_ros
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.controller import Controller
@@ -22,14 +22,11 @@ class Failing:
     """The real policy until `late` is set; then every solve misses its deadline."""
 
     def __init__(self, policy):
-        self.policy, self.late = policy, False
+        self.policy, self.model, self.late, self.guesses = policy, policy.model, False, []
 
     def solve(self, **parameters):
-        return (
-            SimpleNamespace(status="unsolved", solved=False)
-            if self.late
-            else self.policy.solve(**parameters)
-        )
+        self.guesses.append(parameters["guess"])
+        return self.policy.solve(**parameters | ({"deadline": 0} if self.late else {}))
 
 
 def drive(controller, state, start, seconds):
@@ -236,3 +233,17 @@ with install_recorder("numba:compiler_lock") as compiled:
 assert not compiled.buffer and not {"cvxpy", "torch"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_after_a_miss_the_last_plan_is_the_guess():
+    policy = Failing(coco_ros.load("freeflyer"))
+    controller = Controller.for_scene(ROOM, model=policy, deadline=60)
+    states, _ = drive(controller, (0, 0, 0, 0), 0, 0.5)
+    policy.late = True
+    states, _ = drive(controller, states[-1], 0.5, 0.1)
+    policy.late = False
+    _, command = drive(controller, states[-1], 0.6, 0.02)
+    assert command.result.solved
+    np.testing.assert_allclose(
+        policy.guesses[-1]["states"][:3], command.result["states"][:3], atol=0.1
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit
 
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.recorder import needs_guess
 from coco_ros.systems.freeflyer.mpc.plan import Plan
 from coco_ros.systems.freeflyer.mpc.slots import REACH, fill_slots
 from coco_ros.systems.freeflyer.obstacles import Array
@@ -37,6 +38,7 @@ class Planner:
         self._robot, self._policy, self._deadline = robot, policy, deadline
         self._times: Array = np.arange(HORIZON + 1.0) * STEP * robot.time_unit
         self._state_units = np.repeat([robot.length_unit, robot.speed_limit], 2)
+        self._needs_guess = False
         #: What the model was last asked.
         self.parameters: dict[str, Array] = {}
         try:
@@ -46,9 +48,20 @@ class Planner:
                 f"the model is not a free-flyer controller's; use 'freeflyer' ({error})"
             ) from None
 
-    def plan(self, state: Array, route: Array, solids: Array) -> tuple[Plan | None, Result]:
-        """A plan from `state` that is verified against every solid, or None; and the solve."""
-        plan, result = self._plan_along(state, route, solids)
+    def plan(
+        self, state: Array, route: Array, solids: Array, last: Plan | None = None
+    ) -> tuple[Plan | None, Result]:
+        """A plan from `state` that is verified against every solid, or None; and the solve.
+
+        `last` is what is left of the plan before.
+        """
+        guess = None
+        if last is not None and self._needs_guess:
+            states = last.sample(self._times)
+            states[:, :2] -= state[:2]
+            guess = {"states": states / self._state_units}
+        plan, result = self._plan_along(state, route, solids, guess)
+        self._needs_guess = needs_guess(self._policy, result)
         if len(route) > 2 and self._stalls(result):
             # The same poor answer would come on every replan, so ask for less.
             posed, nearer = self.parameters, _just_past_first_bend(route, self._robot.keep_out / 4)
@@ -64,14 +77,18 @@ class Planner:
             return False
         return result.cost > _STALLED * float(np.sum(self.parameters["targets"] ** 2))
 
-    def _plan_along(self, state: Array, route: Array, solids: Array) -> tuple[Plan | None, Result]:
+    def _plan_along(
+        self, state: Array, route: Array, solids: Array, guess: dict[str, Array] | None = None
+    ) -> tuple[Plan | None, Result]:
         robot = self._robot
         footing = self._footing(state)
         values = _pose(
             state, route, solids, footing, robot.keep_out, robot.length_unit, robot.speed_limit
         )
         self.parameters = dict(zip(PARAMETERS, values, strict=True))
-        result = self._policy.solve(**self.parameters, mode="fast", deadline=self._deadline)
+        result = self._policy.solve(
+            **self.parameters, mode="fast", deadline=self._deadline, guess=guess
+        )
         if not result.solved:
             return None, result
         states = result["states"] * self._state_units
