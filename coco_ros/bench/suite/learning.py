@@ -14,7 +14,8 @@ from coco_ros.offline.learning.validation import relative_gaps
 from coco_ros.runtime.model import Effort, Model
 from coco_ros.runtime.policy import Policy
 
-MOST_SHARE = 0.99
+# One hard case can decide the patience, so the search is also let off with this share.
+LENIENT_SHARE = 0.99
 _GROWTH = 4
 _PRECISION = 0.02  # of the patience; a finer one is lost in the noise of a time
 _MOST_PATIENCE = 2**40
@@ -47,17 +48,16 @@ def measure_learning(entry: Entry, cases: Cases, trained: Policy, limit: float) 
         seconds = options.get("deadline", math.inf)
         return time_figures(trial.seconds, seconds) | quality_figures(trial)
 
+    def rival(share: float) -> dict[str, Any]:
+        patience = least_patience(outcomes, len(optima), math.ceil(share * len(optima) - 1e-9))
+        search = None if patience is None else figures(untrained(patience), deadline=limit)
+        ratio = search["median_seconds"] / learned["median_seconds"] if search else None
+        return {"patience": patience, "untrained": search, "ratio": ratio}
+
     learned = figures(trained)
-    needed = math.ceil(min(learned["near"] or 0.0, MOST_SHARE) * len(optima) - 1e-9)
-    patience = least_patience(outcomes, len(optima), needed)
-    search = None if patience is None else figures(untrained(patience), deadline=limit)
-    return {
-        "name": entry.name,
-        "trained": learned,
-        "patience": patience,
-        "untrained": search,
-        "ratio": search["median_seconds"] / learned["median_seconds"] if search else None,
-    }
+    equal = rival(learned["near"] or 0.0)
+    lenient = rival(LENIENT_SHARE) if (learned["near"] or 0.0) > LENIENT_SHARE else equal
+    return {"name": entry.name, "trained": learned, **equal, "lenient": lenient}
 
 
 def least_patience(outcomes: Callable[[int], Outcome], count: int, needed: int) -> int | None:

@@ -26,7 +26,7 @@ Plant = Callable[[Floats, float], Floats]
 
 class Controller(NamedTuple):
     mode: str
-    deadline: float
+    deadline: float | None
     guesses: bool
 
 
@@ -45,8 +45,9 @@ def measure_loop(
     starts, touching = _find_starts(entry, policy, count, reference_deadline)
     controllers = {
         "reference": Controller("exact", reference_deadline, guesses=True),
-        "guess": Controller("fast", deadline, guesses=True),
-        "no guess": Controller("fast", deadline, guesses=False),
+        "guess": Controller("fast", None, guesses=True),
+        "guess, deadline": Controller("fast", deadline, guesses=True),
+        "no guess, deadline": Controller("fast", deadline, guesses=False),
     }
     noise = generator(DISTURBANCE).normal(0, NOISE * names["MAX_STATE"], (len(starts), STEPS, 4))
     warmed(entry, policy)

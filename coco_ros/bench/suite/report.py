@@ -115,9 +115,10 @@ def _learning(rows: Sequence[Row]) -> tuple[str, list[str]]:
         cells = [plain(row["name"]), _median(trained), format_share(trained["near"])]
         cells += [f"{row['patience']:,}" if search else "never as good", _median(search)]
         cells += [format_share(search and search["near"]), _ratio(row["ratio"], search, trained)]
-        lines.append(cells)
+        lenient = row["lenient"]
+        lines.append([*cells, _ratio(lenient["ratio"], lenient["untrained"], trained)])
     heads = ["Problem", "Trained", "Within 1%", "Least patience", "Untrained", "Within 1%", "Ratio"]
-    return table(heads, lines), []
+    return table([*heads, "Ratio if 99% will do"], lines), []
 
 
 def _growth(rows: Sequence[Row]) -> tuple[str, list[str]]:
@@ -149,7 +150,8 @@ def _loop(rows: Sequence[Row]) -> tuple[str, list[str]]:
         lines.append(
             [
                 each["loop"] + ", disturbed" * each["disturbed"],
-                *map(duration, [each["deadline"], *times]),
+                duration(each["deadline"]) if each["deadline"] else "none",
+                *map(duration, times),
                 f"{each['unsolved']} of {each['steps']}",
                 format_share(each["proven"]),
                 *("-" if cost is None else f"{cost:,.4f}" for cost in costs),
