@@ -159,3 +159,14 @@ def test_a_network_takes_memory_in_step_with_its_file(tmp_path):
     save_model(replace(model, layers=layers), tmp_path / "wide.coco")
     network = coco_ros.load(tmp_path / "wide.coco")._engine._machine.candidates.ranking.classifier
     assert network.strips.size < 32 * sum(weights.size for weights, _ in layers)
+
+
+def test_a_small_file_cannot_ask_for_a_huge_network(tmp_path):
+    model = read_model(CHOICES)
+    sizes = [model.program.feature_count, 1, 9_000_000, 1, len(model.strategies)]
+    layers = [
+        Layer(*(np.zeros(s, np.float32) for s in (shape, shape[1]))) for shape in pairwise(sizes)
+    ]
+    save_model(replace(model, layers=layers), tmp_path / "wide.coco")
+    with pytest.raises(coco_ros.CocoError, match="network is over the limit"):
+        read_model(tmp_path / "wide.coco")

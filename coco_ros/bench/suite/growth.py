@@ -17,6 +17,7 @@ from coco_ros.bench.suite.models import child_environment
 from coco_ros.bench.suite.problems import Entry
 from coco_ros.runtime.errors import CocoError
 from coco_ros.runtime.policy import Policy
+from coco_ros.runtime.program import Floats
 from coco_ros.runtime.result import Result
 from coco_ros.runtime.storage.model_file import save_model
 
@@ -24,8 +25,7 @@ PROBLEMS = ("walls", "min_fuel", "motion")
 STEPS = (20, 50, 100, 200)
 CASES = 5
 SEARCH_SECONDS = 0.5  # for `fast` to find one case's strategy
-_REPEATS = 15
-_REPEAT_SECONDS = 0.2
+_ROUNDS, _REPEATS, _REPEAT_SECONDS = 9, 5, 0.03
 _SMALL_START = 0.1  # of a drawn one, which then stays clear of the walls
 
 Values = dict[str, Any]
@@ -39,12 +39,19 @@ class Strategy(NamedTuple):
 
 def measure_growth(entry: Entry, count: int) -> dict[str, Any]:
     """Every horizon gets the same `count` draws. A ratio is of the longest over the shortest."""
-    sizes, shorter = [], dict[int, Result]()
+    horizons, shorter = [], dict[int, Result]()
     with tempfile.TemporaryDirectory() as folder:
         for steps in STEPS:
             sized = entry.at_horizon(steps, Path(folder))
-            found = list(_find_strategies(entry.name, sized, count, shorter))
-            sizes.append({"steps": steps} | _measure(sized.untrained, found, Path(folder)))
+            horizons.append(
+                (sized.untrained, [*_find_strategies(entry.name, sized, count, shorter)])
+            )
+        # The horizons take turns, so that a spell of the machine's noise falls on them alike.
+        rounds = [[[_time(p, s) for s in found] for p, found in horizons] for _ in range(_ROUNDS)]
+        sizes = [
+            {"steps": steps} | _measure(policy, found, np.median(times, axis=0), Path(folder))
+            for steps, (policy, found), *times in zip(STEPS, horizons, *rounds, strict=True)
+        ]
     first, last = sizes[0], sizes[-1]
     ratios = {
         f"{key}_ratio": last[key] / first[key] if first[key] and last[key] else None
@@ -88,9 +95,8 @@ def _hint(name: str, sized: Entry, case: Values, shorter: Result | None) -> tupl
     return case, hint
 
 
-def _measure(policy: Policy, found: list[Strategy], folder: Path) -> dict[str, Any]:
-    timings = [(strategy, _time(policy, strategy)) for strategy in found]
-    held = [(strategy, seconds) for strategy, seconds in timings if seconds is not None]
+def _measure(policy: Policy, found: list[Strategy], times: Floats, folder: Path) -> dict[str, Any]:
+    held = [pair for pair in zip(found, times, strict=True) if not np.isnan(pair[1])]
     return {
         "strategies": len(held),
         "hinted": sum(strategy.hinted for strategy, _ in held),
@@ -100,12 +106,12 @@ def _measure(policy: Policy, found: list[Strategy], folder: Path) -> dict[str, A
     }
 
 
-def _time(policy: Policy, strategy: Strategy) -> float | None:
-    """The median after one warm-up, or None if the guess did not give the solution."""
+def _time(policy: Policy, strategy: Strategy) -> float:
+    """The median after one warm-up, or NaN if the guess did not give the solution."""
     case, guess, _ = strategy
     result = policy.solve(mode="learned", guess=guess, **case)
     if not result.solved or result.source != "guess":
-        return None
+        return np.nan
     times: list[float] = []
     while len(times) < _REPEATS and sum(times) < _REPEAT_SECONDS:
         started = time.perf_counter()

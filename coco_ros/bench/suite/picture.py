@@ -52,7 +52,7 @@ def _draw_speeds(axes: Any, rows: Sequence[Row]) -> None:
             axes.bar_label(bars, texts, padding=3, fontsize=8)
     axes.axvline(1, color="black", linewidth=1)
     axes.set(xscale="log", xlabel="times faster than the solver in brackets, by median")
-    axes.set_xlim(min(1, axes.dataLim.xmin) / 3, max(1, axes.dataLim.xmax) * 3)
+    axes.set_xlim(min(1, axes.dataLim.xmin) / 3, max(1, axes.dataLim.xmax) * 10)
     axes.xaxis.set_major_formatter("{x:,g}×")
     axes.tick_params(which="minor", labelbottom=False)
     names = [f"{row['name']} ({row['peer']['name']})" for row in rows]

@@ -94,14 +94,17 @@ class _Trainer(NamedTuple):
         chosen = self.settings.model_dump(include={"steps", "seed", "focus"})
         return chosen | {"hidden": self.settings.of(method)[0], "on_progress": self.on_progress}
 
-    def add_classifier(self, model: Model, right: Mask) -> Model:
+    def add_classifier(self, model: Model, right: Mask, has_rival: bool) -> Model:
+        """With a scorer to come, a classifier that needs a long search is not worth tuning."""
         covered, schedule = right.any(axis=1), self.schedule("strategies")
         inputs = self.inputs(model.program, np.argwhere(self.training.involved)[covered])
         model = replace(
             model, layers=fit_network(inputs, right[covered], right_strategy_loss, **schedule)
         )
         engine, tolerance = Engine(model, self.features), self.settings.of("strategies")[1]
-        return replace(model, effort=tune_candidates(engine, model.effort, self.tuning, tolerance))
+        return replace(
+            model, effort=tune_candidates(engine, model.effort, self.tuning, tolerance, has_rival)
+        )
 
     def add_scorer(self, model: Model) -> Model:
         """Where many optima tie, the labels are noisy, and a restrained network does better."""
@@ -122,10 +125,10 @@ class _Trainer(NamedTuple):
     def better(self, model: Model) -> Model:
         """A model with a classifier, with a scorer for `fast` too if that serves it better."""
         engine, tolerance = Engine(model, self.features), self.settings.of("scores")[1]
-        if score(engine, self.tuning, "fast").convex_solves <= _FEW_SOLVES:
+        ours = price(engine, model.effort, self.tuning, tolerance)
+        if not ours.shortfall and score(engine, self.tuning, "fast").convex_solves <= _FEW_SOLVES:
             return model
         scoring = self.add_scorer(model)
-        ours = price(engine, model.effort, self.tuning, tolerance)
         theirs = price(Engine(scoring, self.features), scoring.effort, self.tuning, tolerance)
         return scoring if theirs < ours else model
 
@@ -174,8 +177,11 @@ def train_model(
     model, right = _choose_strategies(base, training, settings.max_strategies)
     if method == "auto" and share_covered(program, model.strategies, tuning) < _LEAST_COVER:
         method = "scores"
-    model = trainer.add_scorer(base) if method == "scores" else trainer.add_classifier(model, right)
-    model = trainer.better(model) if method == "auto" else model
+    if method == "scores":
+        model = trainer.add_scorer(base)
+    else:
+        model = trainer.add_classifier(model, right, has_rival=method == "auto")
+        model = trainer.better(model) if method == "auto" else model
     engine = Engine(model, features)
     provenance = {
         "training": settings.model_dump(mode="json"),

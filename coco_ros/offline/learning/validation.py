@@ -79,10 +79,12 @@ def price(engine: Engine, effort: Effort, labels: Labels, tolerance: float) -> P
     )
 
 
-def tune_candidates(engine: Engine, effort: Effort, labels: Labels, tolerance: float) -> Effort:
+def tune_candidates(
+    engine: Engine, effort: Effort, labels: Labels, tolerance: float, is_brief: bool
+) -> Effort:
     """The best-priced effort of a classifier, searching for no longer than the target needs."""
     tried: list[Priced] = []
-    for patience in _PATIENCES:
+    for patience in _PATIENCES[: 3 if is_brief else None]:
         for spread in _SPREADS if patience <= _PATIENCES[3] else (min(tried).effort.spread,):
             trial = effort._replace(spread=spread, patience=patience)
             tried.append(price(engine, trial, labels, tolerance))

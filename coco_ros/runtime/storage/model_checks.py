@@ -18,6 +18,7 @@ _MAX_AXES = 32
 _MAX_NUMBERS = 1 << 26
 # Solving lays some counts out against each other, so a small file could ask for terabytes.
 _MAX_TABLE = 1 << 28
+_PADDING = 32  # of a layer's outputs, at most
 PROGRAM_ARRAYS = ("kinds", "owners", "origins", "choice_starts", "booleans")
 _MAX_ROOT = 1000
 
@@ -158,6 +159,9 @@ def _check_tables(model: Model) -> None:
     program = model.program
     _limit(program.choice_count * len(program.kinds), _MAX_TABLE, "choices times rows are")
     _limit(program.group_count * len(model.strategies), _MAX_TABLE, "groups times strategies are")
+    layers = [*model.layers, *(model.scorer.layers if model.scorer else ())]
+    padded = sum((len(weights) + 1) * (len(biases) + _PADDING) for weights, biases in layers)
+    _limit(padded, _MAX_TABLE, "the network is")
 
 
 def _check_formulas(program: Program) -> None:
