@@ -14,7 +14,7 @@ from coco_ros.bench import baselines
 from coco_ros.bench.cases import Cases, Sampler, draw_labels
 from coco_ros.bench.lessons import Lessons, learn_baselines
 from coco_ros.bench.paper_path import PaperPath
-from coco_ros.bench.trials import Attempt, Method, Trial, run_trial
+from coco_ros.bench.trials import Attempt, Method, Trial, run_trial, steady_trial
 from coco_ros.offline.solvers import Solver, make_solver
 from coco_ros.offline.solvers.base import BigMSolver
 from coco_ros.runtime.engine import MODES, Engine, FeatureFunction
@@ -108,7 +108,8 @@ class Comparison:
             if name not in (*PEERS, "no-catalogue"):
                 method(self.cases.parameters[-1])  # CVXPY, for one, compiles on its first solve
             sign = self.model.program.sign
-            self.trials[name] = run_trial(method, self.cases, sign, self._seconds(name))
+            run = steady_trial if name in (*MODES, "search") else run_trial
+            self.trials[name] = run(method, self.cases, sign, self._seconds(name))
 
     def _seconds(self, name: str) -> float:
         if name in (*MODES, "gurobi", "daqp"):

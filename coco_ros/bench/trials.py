@@ -16,6 +16,7 @@ from coco_ros.runtime.result import Status
 # A claim is wrong when the reference contradicts it by more than this share. An outside solver
 # and the reference may each be 0.01% from the optimum.
 _CLAIM_TOLERANCE = 2e-4
+_STEADY_SECONDS, _MOST_PASSES = 2.0, 50
 
 
 class Attempt(NamedTuple):
@@ -78,6 +79,18 @@ def run_trial(method: Method, cases: Cases, sign: float, seconds: float = math.i
         | (relative_gaps(bounds, optima, sign) > _CLAIM_TOLERANCE)
     )
     return Trial(feasible, gaps, refuted, wrong, solves, times)
+
+
+def steady_trial(method: Method, cases: Cases, sign: float, seconds: float = math.inf) -> Trial:
+    """The same, repeated while it is too short to outlast a spell of the machine's noise.
+
+    Each case counts with its median time.
+    """
+    trial = run_trial(method, cases, sign, seconds)
+    passes, ran = [trial.seconds], Cases._make(part[: len(trial.seconds)] for part in cases)
+    while len(passes) < _MOST_PASSES and np.sum(passes) < min(_STEADY_SECONDS, 0.5 * seconds):
+        passes.append(run_trial(method, ran, sign).seconds)
+    return trial._replace(seconds=np.median(passes, axis=0))
 
 
 def sum_up(trial: Trial) -> Figures:

@@ -9,15 +9,13 @@ import numpy as np
 from coco_ros.bench.cases import Cases
 from coco_ros.bench.suite.problems import Entry
 from coco_ros.bench.suite.timing import NEAR, quality_figures, time_figures, timed, warmed
-from coco_ros.bench.trials import run_trial
+from coco_ros.bench.trials import steady_trial
 from coco_ros.offline.learning.validation import relative_gaps
 from coco_ros.runtime.model import Effort, Model
 from coco_ros.runtime.policy import Policy
 
 # One hard case can decide the patience, so the search is also let off with this share.
 LENIENT_SHARE = 0.99
-# One pass over quick cases is too short to outlast a spell of the machine's noise.
-_LEAST_SECONDS, _MOST_PASSES = 1.0, 50
 _GROWTH = 4
 _PRECISION = 0.02  # of the patience; a finer one is lost in the noise of a time
 _MOST_PATIENCE = 2**40
@@ -46,12 +44,9 @@ def measure_learning(entry: Entry, cases: Cases, trained: Policy, limit: float) 
         return outcome
 
     def figures(policy: Policy, **options: float) -> dict[str, Any]:
-        method, passes = warmed(entry, policy, **options), []
-        while len(passes) < _MOST_PASSES and np.sum(passes) < _LEAST_SECONDS:
-            trial = run_trial(method, cases, program.sign)
-            passes.append(trial.seconds)
+        trial = steady_trial(warmed(entry, policy, **options), cases, program.sign)
         seconds = options.get("deadline", math.inf)
-        return time_figures(np.median(passes, axis=0), seconds) | quality_figures(trial)
+        return time_figures(trial.seconds, seconds) | quality_figures(trial)
 
     def rival(share: float) -> dict[str, Any]:
         patience = least_patience(outcomes, len(optima), math.ceil(share * len(optima) - 1e-9))
