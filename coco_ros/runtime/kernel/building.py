@@ -84,11 +84,11 @@ def build_machine(model: Model, restatement: Restatement, prepared: Prepared) ->
     levels, longest = _depths(program, layout, int(store.direction_count))
     tableau = build_tableau(layout, int(store.direction_count) if pivots else 0, levels)
     tree = build_tree(build_convex(layout, store, tableau, levels), longest)
-    wishes = build_wishes(model, restatement, layout)
+    wishes, trial = build_wishes(model, restatement, layout), zeros(program.variable_count)
     step_products = _STEP_OVERHEAD + (tableau.normals.size if pivots else store.slopes[0].size)
     return Machine(
         layout=layout,
-        lifting=build_lifting(restatement, stated, layout),
+        lifting=build_lifting(restatement, stated, layout, trial),
         convex=tree.convex,
         candidates=build_candidates(model, build_ranking(model, restatement)),
         wishes=wishes,
@@ -108,6 +108,6 @@ def build_machine(model: Model, restatement: Restatement, prepared: Prepared) ->
         most_steps=_MOST_PRODUCTS // step_products,
         brief_steps=_BRIEF_PRODUCTS // step_products,
         guess=zeros(stated.variable_count),
-        trial=zeros(program.variable_count),
+        trial=trial,
         report=zeros(X + stated.variable_count),
     )

@@ -20,11 +20,13 @@ class Lifting(Struct):
     cluster_count: int
     one_starts: Indices  # [alternative of a cluster]: the first of the booleans that it sets
     ones: Indices
-    x: Vector
+    x: Vector  # the trial itself, if nothing was restated
     values: Vector
 
 
-def build_lifting(restatement: Restatement, stated: Layout, searched: Layout) -> Lifting:
+def build_lifting(
+    restatement: Restatement, stated: Layout, searched: Layout, trial: Vector
+) -> Lifting:
     ones = [c.members[pattern == 1] for c in restatement.clusters for pattern in c.patterns]
     return Lifting(
         is_needed=stated is not searched,
@@ -34,7 +36,7 @@ def build_lifting(restatement: Restatement, stated: Layout, searched: Layout) ->
         cluster_count=len(restatement.clusters),
         one_starts=np.cumsum([0, *map(len, ones)]),
         ones=np.concatenate([[], *ones]),
-        x=zeros(stated.variable_count),
+        x=trial if stated is searched else zeros(stated.variable_count),
         values=zeros(stated.form_count),
     )
 
@@ -46,6 +48,8 @@ def lifted_cost(lifting: Lifting, layout: Layout, trial: Vector, values: Vector)
     The `values` of the forms only pick each cluster's pattern.
     """
     x, starts = lifting.x, layout.choice_starts
+    if not lifting.is_needed:
+        return checked_cost(layout, x, lifting.values)
     for variable in range(len(x)):
         x[variable] = 0.0
     for i in range(len(lifting.variables)):

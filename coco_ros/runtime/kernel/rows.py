@@ -100,12 +100,17 @@ def row_value(layout: Layout, values: Vector, row: int) -> float:
 
 
 @inlined
-def tail_norm(layout: Layout, values: Vector, head: int) -> float:
+def tail_square(layout: Layout, values: Vector, head: int) -> float:
     total = 0.0
     for row in range(head + 1, layout.ends[head]):
         value = row_value(layout, values, row)
         total += value * value
-    return math.sqrt(total)
+    return total
+
+
+@inlined
+def tail_norm(layout: Layout, values: Vector, head: int) -> float:
+    return math.sqrt(tail_square(layout, values, head))
 
 
 @inlined

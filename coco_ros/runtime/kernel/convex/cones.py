@@ -11,7 +11,7 @@ from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
 from coco_ros.runtime.kernel.plumbing.lanes import fill
 from coco_ros.runtime.kernel.plumbing.struct import Vector
-from coco_ros.runtime.kernel.rows import BLUR, TOLERANCE, row_value, tail_norm
+from coco_ros.runtime.kernel.rows import BLUR, TOLERANCE, row_value, tail_norm, tail_square
 from coco_ros.runtime.program import NONE
 
 _CONE_TOLERANCE = 0.5 * TOLERANCE
@@ -51,7 +51,10 @@ def worst_cone(convex: Convex, level: int, slack: float, farthest: float) -> int
         if head == NONE:
             continue
         radius = row_value(layout, values, head)
-        violation = tail_norm(layout, values, head) - radius - slack * abs(radius)
+        square, widened = tail_square(layout, values, head), radius + slack * abs(radius)
+        if widened > 0.0 and square <= widened * widened:
+            continue
+        violation = math.sqrt(square) - widened
         if violation > 0.0 and violation > _tolerance(radius):
             # Only a guide: the last row stands for the cone.
             scale = inverse_norms[layout.forms[layout.ends[head] - 1]]
