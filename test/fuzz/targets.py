@@ -126,7 +126,9 @@ def cases(rng, folder):
 def recipe(rng, folder):
     text = rng.choice(sorted(ROOT.glob("config/models/*.yaml"))).read_bytes()
     read = read_recipe(saved(folder / "r.yaml", mutate_document(rng, text)), "train", {})
-    assert all(type(size) is int and size > 0 for size in (read.train.steps, *read.train.hidden))
+    assert all(
+        type(size) is int and size > 0 for size in (read.train.steps, *(read.train.hidden or ()))
+    )
     assert read.generate.time_limit > 0
 
 
