@@ -6,16 +6,18 @@ set(COCO_ROS_PYTHON "" CACHE STRING "The Python that runs the nodes; empty for R
 
 find_package(ament_cmake REQUIRED)
 find_package(geometry_msgs REQUIRED)
+find_package(nav_msgs REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  action/FlyThrough.action
   action/FlyTo.action
   msg/Obstacle.msg
   msg/ObstacleArray.msg
   msg/PlanStatus.msg
   srv/PlanGrasp.srv
-  DEPENDENCIES geometry_msgs std_msgs
+  DEPENDENCIES geometry_msgs nav_msgs std_msgs
 )
 
 if(NOT COCO_ROS_PYTHON)
