@@ -35,18 +35,23 @@ class Planner:
     """Plans along a route for one robot. Raises ParameterError if `policy` is another model's."""
 
     def __init__(self, robot: Robot, policy: Policy, deadline: float) -> None:
-        self._robot, self._policy, self._deadline = robot, policy, deadline
-        self._times: Array = np.arange(HORIZON + 1.0) * STEP * robot.time_unit
-        self._state_units = np.repeat([robot.length_unit, robot.speed_limit], 2)
+        self._policy, self._deadline = policy, deadline
+        self.fit(robot)
         self._needs_guess = False
         #: What the model was last asked.
         self.parameters: dict[str, Array] = {}
         try:
-            self.plan(np.zeros(4), np.zeros((2, 2)), np.empty((0, 4)))
+            self.plan(np.zeros(4), np.zeros((2, 3)), np.empty((0, 4)))
         except ParameterError as error:
             raise ParameterError(
                 f"the model is not a free-flyer controller's; use 'freeflyer' ({error})"
             ) from None
+
+    def fit(self, robot: Robot) -> None:
+        """Plan within these limits from now on."""
+        self.robot = robot
+        self._times: Array = np.arange(HORIZON + 1.0) * STEP * robot.time_unit
+        self._state_units = np.repeat([robot.length_unit, robot.speed_limit], 2)
 
     def plan(
         self, state: Array, route: Array, solids: Array, last: Plan | None = None
@@ -64,7 +69,7 @@ class Planner:
         self._needs_guess = needs_guess(self._policy, result)
         if len(route) > 2 and self._stalls(result):
             # The same poor answer would come on every replan, so ask for less.
-            posed, nearer = self.parameters, _just_past_first_bend(route, self._robot.keep_out / 4)
+            posed, nearer = self.parameters, _just_past_first_bend(route, self.robot.keep_out / 4)
             shorter, retried = self._plan_along(state, nearer, solids)
             if shorter is not None:
                 return shorter, retried
@@ -80,7 +85,7 @@ class Planner:
     def _plan_along(
         self, state: Array, route: Array, solids: Array, guess: dict[str, Array] | None = None
     ) -> tuple[Plan | None, Result]:
-        robot = self._robot
+        robot = self.robot
         footing = self._footing(state)
         values = _pose(
             state, route, solids, footing, robot.keep_out, robot.length_unit, robot.speed_limit
@@ -101,7 +106,7 @@ class Planner:
 
     def is_clear(self, plan: Plan, solids: Array, distance: float) -> bool:
         """Whether the whole curve keeps `distance` from all solids, or what it starts with."""
-        length = self._robot.length_unit
+        length = self.robot.length_unit
         window = bounds_of(plan.states, length * STEP)
         zones = zones_in(solids, distance, window, self._footing(plan.states[0]))
         return bool(curve_is_clear(zones, *plan, _TOLERANCE * length))
@@ -113,7 +118,7 @@ class Planner:
         its velocity inwards.
         """
         x, y, vx, vy = state.tolist()
-        robot = self._robot
+        robot = self.robot
         half_step = STEP * robot.time_unit / 2
         if math.hypot(vx, vy) * half_step > max(robot.margin / 10, 1e-4):
             return np.array((x, x, y, y))
@@ -122,7 +127,7 @@ class Planner:
 
 
 def _just_past_first_bend(route: Array, distance: float) -> Array:
-    share = distance / max(math.dist(route[1], route[2]), distance)
+    share = distance / max(math.dist(route[1, :2], route[2, :2]), distance)
     return np.vstack([route[:2], route[1] + share * (route[2] - route[1])])
 
 
@@ -144,7 +149,7 @@ def _pose(
     for knot in range(HORIZON):
         limits[knot] = max(1.0, speed / INRADIUS - 0.9 * STEP * (knot + 1))
 
-    local = np.empty(route.shape)
+    local = np.empty((len(route), 2))
     for point in range(len(route)):
         for axis in range(2):
             local[point, axis] = (route[point, axis] - state[axis]) / length

@@ -14,22 +14,25 @@ _SLOWING = 0.85
 
 
 @njit(cache=True)
-def route_ahead(route: Array, position: Array) -> Array:
+def route_ahead(route: Array, position: Array, reach: float) -> tuple[Array, int]:
     """The robot's nearest point on the route's first leg, then the route's later points.
 
-    A leg is passed once the next one is no further away. Legs beyond that are not tried: one may
-    be nearer, but behind a wall.
+    A leg is passed once the next one is no further away; one that ends at a waypoint, only within
+    `reach` of that. Legs beyond are not tried: one may be nearer, but behind a wall. Also returns
+    the number that follows the last waypoint passed.
     """
-    leg = 0
+    leg = passed = 0
     x, y, away = _nearest_on_leg(route, leg, position)
     while leg + 2 < len(route):
+        end = route[leg + 1]
         next_x, next_y, next_away = _nearest_on_leg(route, leg + 1, position)
-        if next_away > away + 1e-9:
+        if next_away > away + 1e-9 or (end[2] >= 0 and math.hypot(end[0] - x, end[1] - y) > reach):
             break
         leg, x, y, away = leg + 1, next_x, next_y, next_away
+        passed = max(passed, int(end[2]) + 1)
     ahead = route[leg:].copy()
     ahead[0, 0], ahead[0, 1] = x, y
-    return ahead
+    return ahead, passed
 
 
 @njit(cache=True)

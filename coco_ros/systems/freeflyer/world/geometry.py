@@ -13,6 +13,8 @@ from coco_ros.systems.freeflyer.obstacles import MAX_COORDINATE, Array
 FAR = 10 * MAX_COORDINATE
 #: A plan's step is tested in this many pieces.
 _PIECES = 4
+#: This many legs of a polyline share one pass over the solids.
+_LEGS_A_PASS = 8
 
 
 def with_walls(boxes: Array, workspace: Array | None) -> Array:
@@ -69,6 +71,33 @@ def path_is_clear(solids: Array, distance: float, points: Array) -> bool:
             if line_enters(solids[index], distance, ax, ay, bx, by):
                 return False
     return True
+
+
+@njit(cache=True)
+def first_blockage(solids: Array, distance: float, points: Array) -> tuple[int, int, float, float]:
+    """The first solid whose zone a polyline enters, or -1; the leg; and the point just inside."""
+    for first in range(0, len(points) - 1, _LEGS_A_PASS):
+        box = bounds_of(points[first : first + _LEGS_A_PASS + 1], 0.0)
+        near = [
+            i
+            for i in range(len(solids))
+            if gap(solids[i], box[0], box[1], box[2], box[3]) < distance
+        ]
+        for leg in range(first, min(first + _LEGS_A_PASS, len(points) - 1)):
+            ax, ay, bx, by = points[leg, 0], points[leg, 1], points[leg + 1, 0], points[leg + 1, 1]
+            blocker = -1
+            for index in near:
+                if line_enters(solids[index], distance, ax, ay, bx, by):
+                    blocker, x, y = index, ax, ay
+                    while abs(bx - x) + abs(by - y) > 1e-4:
+                        mx, my = (x + bx) / 2, (y + by) / 2
+                        if line_enters(solids[index], distance, ax, ay, mx, my):
+                            bx, by = mx, my
+                        else:
+                            x, y = mx, my
+            if blocker >= 0:
+                return blocker, leg, bx, by
+    return -1, 0, 0.0, 0.0
 
 
 @njit(cache=True)
