@@ -1,0 +1,1 @@
+"""What the robot has been asked to do, and when that is done or given up."""
