@@ -65,6 +65,13 @@ def simulate(
     radius: Annotated[float | None, _flyer("Radius (m).")] = None,
     margin: Annotated[float | None, _flyer("Room to keep beyond the radius (m).")] = None,
     appearing_boxes: Annotated[int | None, _flyer("Drop this many boxes ahead.", min=0)] = None,
+    push: Annotated[Point, _flyer("A steady outside force (N).", metavar="FX FY")] = None,
+    scan: Annotated[
+        bool,
+        typer.Option(
+            "--scan", help="Know obstacles only from a laser.", rich_help_panel="Free-flyer"
+        ),
+    ] = False,
     controller: Annotated[
         Law | None, typer.Option(help="lqr is the baseline.", rich_help_panel="Cart-pole")
     ] = None,
@@ -79,9 +86,10 @@ def simulate(
     from coco_ros.sim.loop import Disturbances
     from coco_ros.sim.trials import Options, cart_pole_trials, flyer_trials
 
+    unknowns = _given(push=push, scan=scan or None)
     try:
         faults = Disturbances(
-            mass_error=mass_error, position_noise=position_noise, delay=delay, seed=seed
+            mass_error=mass_error, position_noise=position_noise, delay=delay, seed=seed, **unknowns
         )
         options = Options(
             simulator=sim.value, model=model, run=run, duration=duration, disturbances=faults
@@ -91,7 +99,9 @@ def simulate(
 
     limits = _given(mass=mass, thrust=thrust, speed_limit=speed_limit, radius=radius, margin=margin)
     flyer = _given(start=start, goal=goal, appearing_boxes=appearing_boxes)
-    foreign = _given(controller=controller) if system is System.freeflyer else limits | flyer
+    foreign = (
+        _given(controller=controller) if system is System.freeflyer else limits | flyer | unknowns
+    )
     if foreign:
         names = ", ".join("--" + name.replace("_", "-") for name in foreign)
         raise ParameterError(f"{system.value} does not take {names}; leave that out")

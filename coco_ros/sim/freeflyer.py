@@ -10,9 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from coco_ros.sim import lidar
 from coco_ros.sim.collision import arc_clearance
 from coco_ros.sim.loop import Disturbances, Rig, RunLog
 from coco_ros.sim.stage import Stage
+from coco_ros.systems.freeflyer.sensing.memory import Limits, Memory
+from coco_ros.systems.freeflyer.sensing.sweeps import read_scan
+from coco_ros.systems.freeflyer.tasks.mission import PATIENCE
 
 if TYPE_CHECKING:
     from coco_ros.sim.plant import Plant
@@ -20,6 +24,7 @@ if TYPE_CHECKING:
     from coco_ros.systems.freeflyer.scene import Scene
 
 CONTROL_PERIOD = 0.02
+SCAN_PERIOD = 0.1
 #: The goal is reached within this distance (m), at under this speed (m/s).
 GOAL_DISTANCE, REST_SPEED = 0.05, 0.02
 
@@ -39,7 +44,8 @@ def fly(
 
     The outcome is "reached", "collision", "timeout" (after `duration` seconds, by default ample),
     or the phase in which the controller refused the goal. The plant's mass must include
-    `disturbances.mass_error`, as it does from `Stage.for_scene`.
+    `disturbances.mass_error`, as it does from `Stage.for_scene`. With `disturbances.scan`, the
+    controller's obstacles are replaced by what a laser scanner sees.
     """
     disturbances = disturbances or Disturbances()
     duration = duration or ample_time(scene)
@@ -50,13 +56,21 @@ def fly(
     boxes, appeared = scene.obstacles, []
     phases: Counter[str] = Counter()
     clearance, outcome = math.inf, None
+    scanner = _Scanner(radius) if disturbances.scan else None
+    # What a scanner sees may change while the robot waits.
+    patience, unrefused = PATIENCE if scanner else 0.0, 0.0
 
     while not outcome:
         if surprise and (new := surprise(plant.time, plant.state)) is not None:
             appeared += [{"time": plant.time, "box": b} for b in np.reshape(new, (-1, 4)).tolist()]
             boxes = np.vstack([boxes, new])
-            controller.set_obstacles(boxes)
-        command = controller.step(rig.measure(), plant.time)
+            if not scanner:
+                controller.set_obstacles(boxes)
+        measured = rig.measure()
+        if scanner and plant.time >= scanner.due:
+            controller.set_obstacles(scanner.look(plant, measured, boxes))
+        command = controller.step(measured, plant.time)
+        unrefused = unrefused if command.phase.goal_refused else plant.time
         phases[command.phase.value] += 1
         for before, force, seconds in rig.command(command.force, CONTROL_PERIOD):
             distance = arc_clearance(before, force / mass, seconds, boxes, scene.workspace, radius)
@@ -67,7 +81,7 @@ def fly(
                 outcome = "collision"
             elif at_rest and math.dist(state[:2], scene.goal) < GOAL_DISTANCE:
                 outcome = "reached"
-            elif at_rest and command.phase.goal_refused:
+            elif at_rest and command.phase.goal_refused and plant.time >= unrefused + patience:
                 outcome = command.phase.value
             elif plant.time >= duration:
                 outcome = "timeout"
@@ -80,6 +94,25 @@ def fly(
         phases=dict(phases),
         appeared=appeared,
     )
+
+
+class _Scanner:
+    """Scans from the true position, and remembers the scan at the measured one."""
+
+    def __init__(self, radius: float) -> None:
+        self.due = 0.0
+        self._memory, self._limits = Memory(), Limits(radius)
+
+    def look(
+        self, plant: Plant, measured: NDArray[np.float64], boxes: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        self.due = plant.time + SCAN_PERIOD - CONTROL_PERIOD / 2
+        angles = (lidar.ANGLE_MIN, lidar.ANGLE_MAX, lidar.ANGLE_INCREMENT)
+        ranges, pose = lidar.scan(plant.state[:2], boxes), np.eye(4)
+        pose[:2, 3] = measured[:2]
+        sweep = read_scan(ranges, *angles, lidar.RANGE_MIN, lidar.RANGE_MAX)
+        self._memory.observe(sweep, pose, pose[:3, 3], self._limits)
+        return self._memory.boxes
 
 
 def ample_time(scene: Scene) -> float:

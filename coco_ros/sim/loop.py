@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections import deque
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from coco_ros.sim.plant import Plant
 
 _ROW_TICKS = 10  # the log has a row at least this often
+_Newtons = Annotated[float, Field(ge=-1e4, le=1e4)]
 
 
 class Disturbances(BaseModel):
@@ -34,6 +35,10 @@ class Disturbances(BaseModel):
     #: Seconds from a state's measurement until its command acts.
     delay: float = Field(default=0.0, ge=0, le=10)
     seed: int = Field(default=0, ge=0)
+    #: The flyer's steady outside force (N).
+    push: tuple[_Newtons, _Newtons] = (0.0, 0.0)
+    #: Whether the flyer knows of obstacles only from a laser scanner.
+    scan: bool = False
 
 
 @dataclass
@@ -54,13 +59,14 @@ class RunLog:
 
 
 class Rig:
-    """Stands between a controller and a plant: adds noise and delay, and records the truth."""
+    """Stands between a controller and a plant: adds the disturbances, and records the truth."""
 
     def __init__(self, plant: Plant, inputs: int, disturbances: Disturbances) -> None:
         self.plant = plant
         self._random = np.random.default_rng(disturbances.seed)
         self._noise = disturbances.position_noise
         self._delay = round(disturbances.delay / TICK)
+        self._push = np.array(disturbances.push[:inputs])
         self._now = 0
         self._force: NDArray[np.float64] = np.zeros(inputs)
         self._waiting: deque[tuple[int, NDArray[np.float64]]] = deque()
@@ -77,7 +83,7 @@ class Rig:
     ) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64], float]]:
         """Send a force and let `period` seconds pass, in stretches of constant force.
 
-        Yields (state before, force, seconds) after each stretch; stop early to end the run there.
+        Yields (state before, force with the push, seconds) after each; stop early to end the run.
         """
         self._waiting.append((self._now + self._delay, np.array(force, float, ndmin=1)))
         end = self._now + max(1, round(period / TICK))
@@ -88,9 +94,10 @@ class Rig:
             ticks = min(remaining, _ROW_TICKS)
             before = self.plant.state
             self._rows.append((self.plant.time, before, self._force))
-            self.plant.advance(self._force, ticks * TICK)
+            acting = self._force + self._push
+            self.plant.advance(acting, ticks * TICK)
             self._now += ticks
-            yield before, self._force, ticks * TICK
+            yield before, acting, ticks * TICK
 
     def finish(self, outcome: str, **details: Any) -> RunLog:
         """The record so far, closed by the present state and no force."""
