@@ -52,6 +52,10 @@ class ControlNode(CocoNode[SettingsT]):
     def on_time_jump(self) -> None:
         """Called, before `reset`, when the stamps start a new timeline."""
 
+    def on_silence(self) -> None:
+        """Called at each tick once the states have timed out."""
+        self.stop()
+
     def now(self) -> float:
         """The node's clock in seconds."""
         return float(1e-9 * self.get_clock().now().nanoseconds)
@@ -85,7 +89,7 @@ class ControlNode(CocoNode[SettingsT]):
         self.health.fault("state", message, ERROR if self._commanded or self._refusal else WARN)
         if self._commanded:
             self._interrupted = True
-            self.stop()
+            self.on_silence()
             self.health.report("no_state")
 
     def _receive(self, message: Any) -> None:

@@ -1,7 +1,8 @@
 """Poses as 4x4 matrices, and the way from other frames to the planning frame."""
 
 import math
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from std_msgs.msg import Header
 from coco_ros.runtime.errors import ParameterError
 
 Array = NDArray[np.float64]
+
+_ROBOT_FRAMES = ("base_link", "base_footprint")  # By REP 105 and REP 120.
 
 
 def vector(message: Any) -> Array:
@@ -36,10 +39,31 @@ def matrix(position: Any, orientation: Any) -> Array:
     )
 
 
+class Link(NamedTuple):
+    """The pose of frame `source` in frame `target`, and when it was last published."""
+
+    source: str
+    target: str
+    pose: Array
+    #: Seconds; 0 for a static transform.
+    stamp: float = 0.0
+
+    def staleness(self, now: float, timeout: float) -> str:
+        """Why it cannot be trusted at `now`, or "". A `timeout` of 0 trusts it for ever."""
+        if not (self.stamp and timeout) or now - self.stamp <= timeout:
+            return ""
+        return (
+            f"transform timeout: the transform from '{self.source}' to '{self.target}' is stale, "
+            f"over {timeout:g} s old; check that it is published, or raise transform_timeout"
+        )
+
+
 class Frames:
     """Finds transforms with `tf2_ros`, where that is installed."""
 
     def __init__(self, node: Node, frame: str) -> None:
+        #: A moving transform is stale once it is `timeout` seconds older than `now`.
+        self.now = self.timeout = 0.0
         self._frame = frame.lstrip("/")
         self._buffer = None
         try:
@@ -54,25 +78,57 @@ class Frames:
         """Whether the header names another frame. An empty name means the planning frame."""
         return header.frame_id.lstrip("/") not in ("", self._frame)
 
+    def link(self, frame: str, stamp: Any = None) -> Link:
+        """To the planning frame at `stamp`, or else the latest. Raises ParameterError."""
+        source = frame.lstrip("/") or self._frame
+        latest = self.between(source, self._frame)
+        if latest is None:
+            fix = "install tf2_ros" if self._buffer is None else "publish a transform between them"
+            raise ParameterError(
+                f"it is in frame '{source}' but the planning frame is '{self._frame}'; "
+                f"send it in '{self._frame}' or {fix}"
+            )
+        if stamp is not None and 0 < stamp.sec + 1e-9 * stamp.nanosec < latest.stamp:
+            then = self.between(source, self._frame, Time.from_msg(stamp))
+            return latest._replace(pose=(then or latest).pose)
+        return latest
+
+    def between(self, source: str, target: str, when: Time | None = None) -> Link | None:
+        """The latest transform, or that at `when`, if it is known."""
+        if source == target:
+            return Link(source, target, np.eye(4))
+        if self._buffer is None:
+            return None
+        try:
+            found = self._buffer.lookup_transform_core(target, source, when or Time())
+        except self._failure:
+            return None
+        pose, stamp = found.transform, found.header.stamp
+        seconds = stamp.sec + 1e-9 * stamp.nanosec
+        return Link(source, target, matrix(pose.translation, pose.rotation), seconds)
+
+    def staleness(self, link: Link) -> str:
+        """Why the link cannot be trusted now, or ""."""
+        return link.staleness(self.now, self.timeout)
+
     def to_planning(self, header: Header) -> Array:
         """The transform at the header's stamp, or else the latest. Raises ParameterError."""
-        if not self.is_foreign(header):
-            return np.eye(4)
-        source = header.frame_id.lstrip("/")
-        fix = "install tf2_ros"
-        if self._buffer is not None:
-            fix = "publish a transform between them"
-            stamp = Time.from_msg(header.stamp) if header.stamp.sec >= 0 else Time()
-            for when in (stamp, Time()):
-                try:
-                    found = self._buffer.lookup_transform(self._frame, source, when).transform
-                except self._failure:
-                    continue
-                return matrix(found.translation, found.rotation)
-        raise ParameterError(
-            f"it is in frame '{source}' but the planning frame is '{self._frame}'; "
-            f"send it in '{self._frame}' or {fix}"
-        )
+        link = self.link(header.frame_id, header.stamp)
+        if stale := self.staleness(link):
+            raise ParameterError(stale)
+        return link.pose
+
+    def rides_on(self, frame: str, robot: str) -> bool:
+        """Whether `frame` moves with the frame `robot`, even through a joint."""
+        tree = self._buffer.all_frames_as_string() if self._buffer is not None else ""
+        parents = dict(re.findall(r"Frame (\S+) exists with parent (\S+)\.", tree))
+        frame, robot = frame.lstrip("/"), robot.lstrip("/")
+        while frame:
+            mount = self.between(frame, robot)
+            if frame in _ROBOT_FRAMES or (mount is not None and not mount.stamp):
+                return True
+            frame = parents.pop(frame, "")
+        return False
 
     def forget(self) -> None:
         """Drop moving transforms, which would shadow new ones after time jumps back."""

@@ -69,6 +69,13 @@ class Health:
                 self._node.get_logger().warning(message)
             self._status.publish(self._describe())
 
+    def set(self, key: str, message: str, level: int) -> None:
+        """Record a fault for as long as it has a message."""
+        if message:
+            self.fault(key, message, level)
+        else:
+            self.clear(key)
+
     def clear(self, *keys: str) -> None:
         """Forget these faults, or all of them when none is named."""
         for key in keys or list(self._faults):

@@ -1,5 +1,6 @@
 """A subscription that hears every publisher, whatever quality of service it offers."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +22,8 @@ class Input:
     """No single profile both gets latched messages and matches volatile or best-effort senders.
 
     So this holds one subscription for each profile on offer. A message may arrive twice.
-    With `raw`, the callback gets it still serialised.
+    With `raw`, the callback gets it still serialised. With `latched_after`, a wall time in
+    nanoseconds, what a publisher has kept from before then is left out.
     """
 
     def __init__(
@@ -33,10 +35,14 @@ class Input:
         depth: int = 1,
         durability: DurabilityPolicy = DurabilityPolicy.VOLATILE,
         raw: bool = False,
+        latched_after: int = 0,
     ) -> None:
         self._node, self._type, self._topic = node, message_type, topic
         self._callback, self._depth, self._raw = callback, depth, raw
-        self._last_sent: tuple[int, bytes] | None = None
+        self._latched_after = latched_after
+        #: When the message that was last delivered was sent, in wall nanoseconds.
+        self.sent = 0
+        self._last_data = b""
         self._subscriptions: dict[tuple[int, int], Any] = {}
         self._resolved = node.resolve_topic_name(topic)
         self._subscribe(ReliabilityPolicy.RELIABLE, durability)
@@ -55,24 +61,29 @@ class Input:
     def _subscribe(self, reliability: ReliabilityPolicy, durability: DurabilityPolicy) -> None:
         if reliability != ReliabilityPolicy.RELIABLE:
             reliability = ReliabilityPolicy.BEST_EFFORT
-        if durability != DurabilityPolicy.TRANSIENT_LOCAL:
-            durability = DurabilityPolicy.VOLATILE
+        latched = durability == DurabilityPolicy.TRANSIENT_LOCAL
+        if not latched or (self._latched_after and not _HAS_MESSAGE_INFO):
+            latched, durability = False, DurabilityPolicy.VOLATILE
         if (reliability, durability) not in self._subscriptions:
+            receive = self._receive_latched if latched else self._receive
             self._subscriptions[reliability, durability] = self._node.create_subscription(
                 self._type,
                 self._topic,
-                self._receive if _HAS_MESSAGE_INFO else self._deliver,
+                receive if _HAS_MESSAGE_INFO else self._receive_bare,
                 QoSProfile(depth=self._depth, reliability=reliability, durability=durability),
                 event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
                 raw=True,
             )
 
+    def _receive_latched(self, data: bytes, info: dict[str, Any]) -> None:
+        if info["source_timestamp"] > self._latched_after or not self._latched_after:
+            self._receive(data, info)
+
+    def _receive_bare(self, data: bytes) -> None:
+        self._receive(data, {"source_timestamp": time.time_ns()})
+
     def _receive(self, data: bytes, info: dict[str, Any]) -> None:
         # Most twins come back to back, and a large message is costly to unpack.
-        sent = (info["source_timestamp"], data)
-        if sent != self._last_sent:
-            self._last_sent = sent
-            self._deliver(data)
-
-    def _deliver(self, data: bytes) -> None:
-        self._callback(data if self._raw else deserialize_message(data, self._type))
+        if (info["source_timestamp"], data) != (self.sent, self._last_data):
+            self.sent, self._last_data = info["source_timestamp"], data
+            self._callback(data if self._raw else deserialize_message(data, self._type))

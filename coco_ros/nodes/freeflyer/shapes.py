@@ -6,14 +6,10 @@ Each `cover_` function takes the transform to the planning frame, and raises Par
 import functools
 import itertools
 import math
-import struct
 
 import numpy as np
-from nav_msgs.msg import OccupancyGrid
 from numpy.typing import NDArray
-from rclpy.serialization import deserialize_message
 from scipy.spatial.transform import Rotation
-from std_msgs.msg import Header
 from visualization_msgs.msg import Marker
 
 from coco_ros.msg import Obstacle
@@ -24,33 +20,15 @@ from coco_ros.systems.freeflyer.obstacles import (
     MAX_COORDINATE,
     MAX_OBSTACLES,
     cover_cylinder,
-    cover_grid,
     cover_polygon,
 )
 
 NO_BOXES = np.empty((0, 4))
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
-_ANNOTATIONS = (Marker.ARROW, Marker.TEXT_VIEW_FACING)
+_ARROW_STRIP = 12  # Humble has no name for it.
+_ANNOTATIONS = (Marker.ARROW, _ARROW_STRIP, Marker.TEXT_VIEW_FACING)
 _SOLIDS = {Marker.CUBE: "box", Marker.CYLINDER: "cylinder", Marker.SPHERE: "sphere"}
 _LISTS = {Marker.CUBE_LIST: "box", Marker.SPHERE_LIST: "sphere", Marker.POINTS: "sphere"}
-
-
-def unpack_obstacles(data: bytes) -> tuple[Header, Array]:
-    """A serialised ObstacleArray's header, and a row (shape, position, quaternion, size) for each.
-
-    Read in place, because making objects of thousands of them would stall the control loop.
-    In CDR each number is aligned to its own size, counted from the end of a 4-byte preamble.
-    """
-    order, body = "<" if data[1] & 1 else ">", memoryview(data)[4:]
-    (name_length,) = struct.unpack_from(f"{order}I", body, 8)
-    count_at = 12 + name_length + -name_length % 4
-    (count,) = struct.unpack_from(f"{order}I", body, count_at)
-    rows = np.empty((count, 11))
-    if count:
-        numbers_at = count_at + 8 + count_at % 8
-        rows[:, 1:] = np.ndarray((count, 10), f"{order}f8", body, numbers_at, (88, 8))
-        rows[:, 0] = [body[count_at + 4], *body[numbers_at + 80 :: 88][: count - 1]]
-    return deserialize_message(data, Header), rows
 
 
 def cover_obstacles(rows: Array, transform: Array) -> Array:
@@ -104,28 +82,6 @@ def cover_marker(marker: Marker, transform: Array) -> Array:
     else:
         raise ParameterError(f"the size of marker type {marker.type} is unknown; send a CUBE")
     return np.concatenate([NO_BOXES, *map(cover_polygon, hulls)])
-
-
-def cover_map(grid: OccupancyGrid, threshold: int, unknown_free: bool, transform: Array) -> Array:
-    """Cells at or above `threshold`, and unknown ones, which include those beyond the edge."""
-    info = grid.info
-    if len(grid.data) != info.width * info.height:
-        raise ParameterError(f"it has {len(grid.data)} cells, not {info.width} x {info.height}")
-    if not len(grid.data):
-        return NO_BOXES
-    if not 0 < info.resolution < math.inf:
-        raise ParameterError(f"its resolution is {info.resolution}, not a positive number")
-    pose = transform @ matrix(info.origin.position, info.origin.orientation)
-    if abs(pose[2, 2]) < 0.999:
-        raise ParameterError("it does not lie in the plane of the planning frame")
-    cells = np.frombuffer(grid.data, np.int8).reshape(info.height, info.width)
-    cells = np.pad(cells, 1, constant_values=-1)
-    occupied = (cells >= threshold) | ((cells < 0) & (not unknown_free))
-    first_row = -1
-    if pose[2, 2] < 0:  # Seen from below, as from a frame with z down.
-        occupied, first_row = occupied[::-1], info.height + 1
-    x, y = pose[:2] @ [-info.resolution, first_row * info.resolution, 0, 1]
-    return cover_grid(occupied, info.resolution, (x, y, math.atan2(pose[1, 0], pose[0, 0])))
 
 
 def _cover_solid(shape: str, pose: Array, size: Array) -> Array:

@@ -1,112 +1,197 @@
-"""The obstacles from every source, as one set of boxes."""
+"""Maps, obstacles and markers as boxes that keep up with their frames."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from coco_ros.nodes.common.control import seconds
-from coco_ros.nodes.common.frames import Array, Frames
+from coco_ros.nodes.common.frames import Array, Frames, Link
+from coco_ros.nodes.common.worker import Worker
+from coco_ros.nodes.freeflyer.motion import Body
 from coco_ros.nodes.freeflyer.shapes import NO_BOXES, cover_marker, is_annotation
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.systems.freeflyer.obstacles import as_boxes
+from coco_ros.systems.freeflyer.sensing.poses import Drift
 
 _Key = str | tuple[str, int]  # A topic, or a marker's namespace and id.
+#: Radians by which a frame may turn before the robot waits for its boxes to be made again.
+_LARGE_TURN = 0.03
+_QUICK = 0.002  # Seconds to wait for a first cover, which spares a small grid the hold.
 
 
 @dataclass
-class _Source:
+class Source:
+    """`cover` makes boxes from the transform to the planning frame, or raises ParameterError."""
+
     header: Header
     cover: Callable[[Array], Array]
-    boxes: Array
-    expires: float
-    follows_frame: bool
-    placed: bool = False
+    #: Whether it moves with its frame: always, never, or for None unless the robot carries that.
+    follows: bool | None = None
+    #: Whether `cover` is too slow for the control thread.
+    heavy: bool = False
+    expires: float = math.inf
+
+
+@dataclass
+class _Placed:
+    source: Source
+    fresh: bool = True  # Not yet given to `cover`.
+    pose: Array | None = None  # The transform that `covered` was made with.
+    covered: Array = field(default_factory=NO_BOXES.copy)
+    boxes: Array = field(default_factory=NO_BOXES.copy)
+    shift: Array = field(default_factory=partial(np.zeros, 2))
+    job: tuple[Future[Any], Array] | None = None
     refusal: str = ""
+    frame_fault: str = ""
+    unready: bool = False
 
 
 class Surroundings:
     """A source that cannot be read keeps its earlier boxes, and is refused until it is replaced."""
 
-    def __init__(self, frames: Frames) -> None:
-        self._frames = frames
-        self._sources: dict[_Key, _Source] = {}
-        self._restless: dict[_Key, _Source] = {}  # Those that time or a transform can change.
+    def __init__(self, frames: Frames, worker: Worker) -> None:
+        self._frames, self._worker = frames, worker
+        self._placed: dict[_Key, _Placed] = {}
+        self._restless: dict[_Key, _Placed] = {}  # Those that time or a transform can change.
+        self._body: Body | None = None
         #: Whether anything has changed since the last `collect`.
         self.changed = False
 
-    def replace(
-        self,
-        key: _Key,
-        header: Header,
-        cover: Callable[[Array], Array],
-        expires: float = math.inf,
-        follows_frame: bool = False,
-    ) -> None:
-        """Set one source; `cover` makes its boxes from the transform to the planning frame."""
-        earlier = self._sources[key].boxes if key in self._sources else NO_BOXES
-        source = _Source(header, cover, earlier, expires, follows_frame)
-        self._remove(key)
-        self._sources[key] = source
-        self._place(source)
-        if expires < math.inf or follows_frame or not source.placed:
-            self._restless[key] = source
+    def replace(self, key: _Key, source: Source) -> None:
+        """Set one source."""
+        placed = self._restless[key] = self._placed.setdefault(key, _Placed(source))
+        placed.source, placed.fresh = source, True
+        self._update(key, self._frames.link)
+
+    def refuse(self, key: _Key, error: ParameterError) -> None:
+        """Set a source that could not even be unpacked."""
+
+        def fail(_: Array) -> Array:
+            raise ParameterError(str(error))
+
+        self.replace(key, Source(Header(), fail))
 
     def apply_markers(self, message: MarkerArray, now: float) -> None:
         """Add, replace and delete markers as RViz does."""
         for marker in message.markers:
             key = (marker.ns, marker.id)
             if marker.action == Marker.DELETEALL:
-                for other in list(self._sources):
+                for other in list(self._placed):
                     if isinstance(other, tuple) and marker.ns in ("", other[0]):
                         self._remove(other)
             elif marker.action == Marker.DELETE or is_annotation(marker):
                 self._remove(key)
             else:
-                locked = marker.frame_locked and self._frames.is_foreign(marker.header)
-                header = Header(frame_id=marker.header.frame_id) if locked else marker.header
                 # A simulation's clock reads zero until its first tick, which may be any time.
                 lifetime = seconds(marker.lifetime) if now else 0
                 expires = now + lifetime if lifetime > 0 else math.inf
-                self.replace(key, header, partial(cover_marker, marker), expires, locked)
+                cover = partial(cover_marker, marker)
+                self.replace(key, Source(marker.header, cover, marker.frame_locked, False, expires))
 
-    def refresh(self, now: float) -> None:
-        """Drop expired markers, move locked ones, and retry what waits for a transform."""
-        for key, source in list(self._restless.items()):
-            if now > source.expires:
+    def refresh(self, now: float, body: Body | None) -> None:
+        """Drop what has expired, take finished covers, and follow or wait for transforms."""
+        self._body = body
+        link = cache(self._frames.link) if self._restless else self._frames.link
+        for key, placed in list(self._restless.items()):
+            if now > placed.source.expires:
                 self._remove(key)
-            elif source.follows_frame or not source.placed:
-                self._place(source)
+            else:
+                self._update(key, link)
 
-    def collect(self) -> tuple[Array, str]:
-        """All the boxes, and the first refusal or "". Raises ParameterError if too many."""
+    def collect(self) -> tuple[list[Array], str, str]:
+        """Each source's boxes, the map's first; the first refusal; and what is still being read."""
         self.changed = False
-        refusals = (
-            f"refused {_name(key)}: {source.refusal}"
-            for key, source in self._sources.items()
-            if source.refusal
+        keys = sorted(self._placed, key=lambda key: (key != "map", isinstance(key, str)))
+        sources = [(_name(key), self._placed[key]) for key in keys]
+        faults = ((name, each.frame_fault or each.refusal) for name, each in sources)
+        return (
+            [each.boxes for _, each in sources],
+            next((f"refused {name}: {fault}" for name, fault in faults if fault), ""),
+            next((f"reading {name}" for name, each in sources if each.unready), ""),
         )
-        boxes = np.concatenate([NO_BOXES, *(source.boxes for source in self._sources.values())])
-        return as_boxes(boxes), next(refusals, "")
 
-    def _place(self, source: _Source) -> None:
-        boxes, refusal = source.boxes, ""
+    def _update(self, key: _Key, link: Callable[[str], Link]) -> None:
+        placed = self._placed[key]
+        before = (placed.refusal, placed.frame_fault, placed.unready)
+        boxes, source = placed.boxes, placed.source
+        self._gather(placed)
         try:
-            transform = self._frames.to_planning(source.header)
-            source.placed = True
-            boxes = source.cover(transform)
+            placed.frame_fault, placed.unready = "", False
+            self._place(placed, link)
         except ParameterError as error:
-            refusal = str(error)
-        self.changed |= refusal != source.refusal or not np.array_equal(boxes, source.boxes)
-        source.boxes, source.refusal = boxes, refusal
+            placed.frame_fault = str(error)
+        if placed.boxes is not boxes and np.array_equal(placed.boxes, boxes):
+            placed.boxes = boxes
+        self.changed |= placed.boxes is not boxes
+        self.changed |= before != (placed.refusal, placed.frame_fault, placed.unready)
+        moves = source.follows is not False and self._frames.is_foreign(source.header)
+        if not (moves or placed.fresh or placed.job or source.expires < math.inf):
+            del self._restless[key]
+
+    def _place(self, placed: _Placed, link: Callable[[str], Link]) -> None:
+        source, body, frame = placed.source, self._body, placed.source.header.frame_id
+        foreign = self._frames.is_foreign(source.header)
+        if source.follows is None and foreign and body is not None:
+            source.follows = not self._frames.rides_on(frame, body.frame)
+        if source.follows and foreign:
+            latest = link(frame)
+            placed.frame_fault = self._frames.staleness(latest)
+            if placed.fresh:
+                self._cover(placed, latest.pose)
+            if body is not None and placed.pose is not None:
+                self._follow(
+                    placed, latest.pose, Drift.between(placed.pose, latest.pose, body.pose[:3, 3])
+                )
+        elif placed.fresh:
+            self._cover(placed, self._frames.to_planning(source.header))
+        placed.unready |= placed.pose is None and placed.job is not None
+
+    def _follow(self, placed: _Placed, pose: Array, drift: Drift) -> None:
+        if not placed.source.heavy:
+            if drift.turned or drift.slipped():
+                self._cover(placed, pose)
+            return
+        # Until a turned cover is ready, the old one is right where it matters: at the robot.
+        if drift.slipped(placed.shift):
+            placed.shift, placed.boxes = drift.shift, placed.covered + drift.shift.repeat(2)
+        if drift.turned and not placed.refusal:
+            self._cover(placed, pose)
+            placed.unready = drift.turn > _LARGE_TURN
+
+    def _cover(self, placed: _Placed, pose: Array) -> None:
+        if placed.job is not None:
+            return
+        placed.fresh = False
+        if placed.source.heavy:
+            wait = _QUICK if placed.pose is None else 0.0
+            placed.job = self._worker.submit(partial(placed.source.cover, pose), wait), pose
+            if wait:
+                self._gather(placed)
+        else:
+            self._adopt(placed, partial(placed.source.cover, pose), pose)
+
+    def _gather(self, placed: _Placed) -> None:
+        if placed.job is not None and placed.job[0].done():
+            (future, pose), placed.job = placed.job, None
+            self._adopt(placed, future.result, pose)
+
+    def _adopt(self, placed: _Placed, cover: Callable[[], Array], pose: Array) -> None:
+        try:
+            placed.boxes = placed.covered = cover()
+        except ParameterError as error:
+            placed.refusal = str(error)
+        else:
+            placed.pose, placed.shift, placed.refusal = pose, np.zeros(2), ""
 
     def _remove(self, key: _Key) -> None:
         self._restless.pop(key, None)
-        self.changed |= self._sources.pop(key, None) is not None
+        self.changed |= self._placed.pop(key, None) is not None
 
 
 def _name(key: _Key) -> str:

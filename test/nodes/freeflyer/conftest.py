@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3, WrenchStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.action import ActionClient
 from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
@@ -38,12 +39,15 @@ class Flyer:
         self.diagnostics = ros.listen(DiagnosticArray, "/diagnostics")
         self.clock = ros.node.create_publisher(Clock, "/clock", 1)
         self.odom = ros.node.create_publisher(Odometry, "odom", qos_profile_sensor_data)
-        self.publishers = {}
+        self.publishers, self.clients = {}, {}
         self.time = 100.0
         self.place(0, 0)
 
     def place(self, x, y, vx=0, vy=0, yaw=0):
         self.state, self.yaw, self.track = np.array([x, y, vx, vy], float), yaw, []
+        self.push = np.zeros(2)
+        #: Each of these may change a state's message, or send others, before it goes.
+        self.hooks = []
 
     def restart(self, **parameters):
         """A clean node, through its lifecycle, which is much quicker than a new process."""
@@ -91,6 +95,32 @@ class Flyer:
         ]
         self.send("obstacles", ObstacleArray(header=Header(frame_id=frame), obstacles=obstacles))
 
+    def grid(self, boxes, value=100, frame="map", rest=0):
+        """4 m a side round the origin, in cells of 0.1 m."""
+        cells = np.full((40, 40), rest, np.int8)
+        for box in boxes:
+            left, right, bottom, top = (round(10 * side) + 20 for side in box)
+            cells[bottom:top, left:right] = value
+        grid = OccupancyGrid(header=Header(frame_id=frame), data=cells.ravel().tolist())
+        grid.info.height, grid.info.width, grid.info.resolution = 40, 40, 0.1
+        grid.info.origin = self.pose(-2, -2)
+        return grid
+
+    def act(self, action, name, feedback=None, **goal):
+        """Start an action, and return the future of its result."""
+        client = self.clients.get(name) or ActionClient(self.ros.node, action, name)
+        self.clients[name] = client
+        self.ros.wait(client.server_is_ready)
+        sent = client.send_goal_async(action.Goal(**goal), feedback)
+        return self.ros.result(sent).get_result_async()
+
+    def settle(self, state, words=""):
+        """Stay in place, with the clock running, until the status has this state and words."""
+        end = time.monotonic() + 20
+        while self.statuses[-1].state != state or words not in self.statuses[-1].message:
+            assert time.monotonic() < end, self.statuses[-1]
+            self.ask()
+
     def odometry(self):
         x, y, vx, vy = self.state
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
@@ -98,6 +128,8 @@ class Flyer:
         message = Odometry(header=Header(stamp=stamp, frame_id="map"), child_frame_id="body")
         message.pose.pose = self.pose(x, y, self.yaw)
         message.twist.twist.linear = xyz(Vector3, [cos * vx + sin * vy, cos * vy - sin * vx])
+        for hook in self.hooks:
+            hook(message)
         return message
 
     def repeat(self, message, until, tick=True):
@@ -126,14 +158,17 @@ class Flyer:
         force = self.repeat(message, answers, tick)[0].wrench.force
         return np.array([force.x, force.y])
 
+    def move(self, force):
+        acceleration = (force + self.push) / MASS
+        self.state[:2] += self.state[2:] * STEP + acceleration * STEP**2 / 2
+        self.state[2:] += acceleration * STEP
+        self.track.append(self.state[:2].copy())
+
     def fly(self, until=None, seconds=60.0):
         """Fly until the state word or condition `until`, or with none for all of `seconds`."""
         done = (lambda: self.statuses[-1].state == until) if isinstance(until, str) else until
         for _ in range(round(seconds / STEP)):
-            acceleration = self.ask() / MASS
-            self.state[:2] += self.state[2:] * STEP + acceleration * STEP**2 / 2
-            self.state[2:] += acceleration * STEP
-            self.track.append(self.state[:2].copy())
+            self.move(self.ask())
             if done is not None and done():
                 return
         assert done is None, self.statuses[-1]

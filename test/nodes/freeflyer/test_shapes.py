@@ -12,11 +12,10 @@ from coco_ros import CocoError
 from coco_ros.msg import Obstacle, ObstacleArray
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.freeflyer.shapes import (
-    cover_map,
     cover_marker,
     cover_obstacles,
-    unpack_obstacles,
 )
+from coco_ros.nodes.freeflyer.unpacking import unpack_grid, unpack_obstacles
 from coco_ros.systems.freeflyer.obstacles import clearance
 
 TURNS = [(0, 0, 0), (0, 0, 90), (0, 0, 33), (180, 0, 70), (0.5, 0, 10), (90, 0, 0), (25, 50, 75)]
@@ -86,6 +85,10 @@ def test_markers_are_covered(angles):
         marker = Marker(type=kind, pose=pose_of(angles), scale=xyz(Vector3, scale))
         marker.points = [xyz(Point, corner) for corner in corners]
         assert_covers(cover_marker(marker, FRAME), shadow(points, angles), 0.02)
+
+
+def cover_map(message, *arguments):
+    return unpack_grid(serialize_message(message))[1].cover(*arguments)
 
 
 def grid_of(cells, angles=(0, 0, 0)):
