@@ -1,6 +1,7 @@
 """The commands of `coco bench` that time the controllers and the node."""
 
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -66,20 +67,32 @@ def freeflyer_replans(
 def node(
     seconds: Annotated[float, typer.Option(min=1, max=86400, help="How long to run.")] = 30.0,
     bursts: Annotated[bool, typer.Option(help="Send 500 Hz for one second in five.")] = False,
+    scan: Annotated[bool, typer.Option(help="Send a 1,080-beam scan at 40 Hz.")] = False,
+    points: Annotated[
+        int, typer.Option(min=0, max=2_000_000, help="Send a cloud of this many points at 10 Hz.")
+    ] = 0,
+    map_cells: Annotated[
+        int, typer.Option(min=0, max=4000, help="Send a map with this many cells a side.")
+    ] = 0,
 ) -> None:
-    """Time the real freeflyer_planner from state published to trajectory received, at 50 Hz."""
+    """Time the real freeflyer_planner's commands and trajectories, for states at 50 Hz."""
     with ros_graph() as graph:
         from coco_ros.bench.robots.latency import Interval, measure
+        from coco_ros.bench.robots.load import Load
         from coco_ros.bench.tables import SPREAD, spread, table
 
-        parts = {}
-        for number, part in enumerate(measure(graph, seconds / _INTERVALS, _INTERVALS, bursts), 1):
+        parts, load = {}, Load(scan, points, map_cells)
+        intervals = measure(graph, seconds / _INTERVALS, _INTERVALS, bursts, load)
+        for number, part in enumerate(intervals, 1):
             parts[until := f"{seconds * number / _INTERVALS:g}"] = part
             typer.echo(f"{until} of {seconds:g} s", err=True)
-    states, delays, memory = zip(*parts.values(), strict=True)
-    parts["all"] = Interval(sum(states), [delay for part in delays for delay in part], max(memory))
-    rows = [
-        [name, str(count), str(len(times)), *spread(times), f"{size / 1e6:.1f} MB"]
-        for name, (count, times, size) in parts.items()
-    ]
-    print(table(["Up to (s)", "States", "Plans", *SPREAD, "Memory"], rows))
+    states, commands, plans, memory = zip(*parts.values(), strict=True)
+    parts["all"] = Interval(sum(states), [*chain(*commands)], [*chain(*plans)], max(memory))
+    tables = []
+    for answers in ("commands", "plans"):
+        rows = []
+        for name, part in parts.items():
+            times, size = getattr(part, answers), f"{part.memory / 1e6:.1f} MB"
+            rows.append([name, str(part.states), str(len(times)), *spread(times), size])
+        tables.append(table(["Up to (s)", "States", answers.title(), *SPREAD, "Memory"], rows))
+    print(*tables, sep="\n\n")

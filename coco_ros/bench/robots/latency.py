@@ -1,4 +1,4 @@
-"""Time the free-flyer planner from outside: state published to trajectory received."""
+"""Time the free-flyer planner from outside: state published to command and trajectory received."""
 
 import itertools
 import mmap
@@ -14,6 +14,7 @@ from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from coco_ros.bench.robots.load import Load
 from coco_ros.msg import ObstacleArray
 from coco_ros.nodes.bringup.description import describe
 from coco_ros.nodes.bringup.graph import Graph
@@ -25,13 +26,15 @@ from coco_ros.systems.freeflyer.scene import Scene
 
 _RATE, _BURST_RATE = 50, 500  # Hz
 _CYCLE, _BURST = 5.0, 1.0  # Seconds; each cycle ends with a burst.
+_LOADING = 3.0  # Seconds for the map and the first sweeps to arrive.
 
 
 class Interval(NamedTuple):
     """What one stretch of the run showed."""
 
     states: int
-    delays: list[float]  # Seconds, one for each trajectory.
+    commands: list[float]  # Seconds of delay, one for each command.
+    plans: list[float]  # The same for each trajectory.
     memory: int  # The planner's resident bytes at the end.
 
 
@@ -43,6 +46,7 @@ class _Shuttle(threading.Thread):
         self._scene, self._bursts = scene, bursts
         self._force = np.zeros(2)
         self.sent = 0
+        self.delays: list[float] = []
         self.finished = threading.Event()
         graph.node.create_subscription(WrenchStamped, "cmd_wrench", self._obey, 1)
         self._odometry = graph.publisher(Odometry, "odom", 1)
@@ -70,10 +74,13 @@ class _Shuttle(threading.Thread):
             due = max(due, now - 0.02) + 1 / (_BURST_RATE if bursting else _RATE)
 
     def _obey(self, message: WrenchStamped) -> None:
+        self.delays.append(time.time() - seconds(message.header.stamp))
         self._force = np.array([message.wrench.force.x, message.wrench.force.y])
 
 
-def measure(graph: Graph, length: float, count: int, bursts: bool) -> Iterator[Interval]:
+def measure(
+    graph: Graph, length: float, count: int, bursts: bool, load: Load
+) -> Iterator[Interval]:
     """Fly the demo scene, with a new plan for every state, for `count` times `length` seconds."""
     planner, _, stage = describe("freeflyer", "mujoco")
     assert stage is not None and stage.scene is not None
@@ -86,16 +93,23 @@ def measure(graph: Graph, length: float, count: int, bursts: bool) -> Iterator[I
         lambda message: delays.append(time.time() - seconds(message.header.stamp)),
         1,
     )
+    if any(load):
+        graph.run("load", load.command)
     shuttle = _Shuttle(graph, stage.scene, bursts)
     shuttle.start()
     try:
         graph.wait(lambda: delays, "a trajectory")
+        if any(load):
+            graph.spin(_LOADING)
         for _ in range(count):
             delays.clear()
+            shuttle.delays.clear()
             before = shuttle.sent
             graph.spin(length)
             pages = int(Path(f"/proc/{process.popen.pid}/statm").read_text().split()[1])
-            yield Interval(shuttle.sent - before, delays.copy(), pages * mmap.PAGESIZE)
+            yield Interval(
+                shuttle.sent - before, shuttle.delays[:], delays[:], pages * mmap.PAGESIZE
+            )
     finally:
         shuttle.finished.set()
         shuttle.join()
