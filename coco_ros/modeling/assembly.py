@@ -152,7 +152,7 @@ def _tabulate(rows: list[Row], integers: list[int]) -> tuple[dict[str, Any], Int
 def assemble(
     sources: list[Source],
     variables: list[cp.Variable],
-    parameters: list[cp.Parameter],
+    parameters: dict[str, cp.Parameter],
     *,
     canonicaliser: Canonicaliser,
     choice_starts: list[int],
@@ -163,7 +163,8 @@ def assemble(
     if not variables:
         raise ProblemError("the problem has no variables; add a cp.Variable")
     stated = [*variables, *(square.stand_in for square in canonicaliser.squares)]
-    rows, expander, is_new = _read_rows(sources, stated, parameters, canonicaliser.derivation)
+    leaves = list(parameters.values())
+    rows, expander, is_new = _read_rows(sources, stated, leaves, canonicaliser.derivation)
     rows += _weight_rows(rows, range(*(sum(v.size for v in part) for part in (variables, stated))))
     formulas, complaints = expander.formulas(len(sources))
 
@@ -183,7 +184,7 @@ def assemble(
     is_new |= any(abs(row.terms.get(REMAINDER, 0.0)) >= _LEAST_REMAINDER for row in rows)
     program_with = partial(
         Program,
-        parameters={parameter.name(): tuple(parameter.shape) for parameter in parameters},
+        parameters={name: tuple(parameter.shape) for name, parameter in parameters.items()},
         descriptions=(
             *(s.place if s.blocks[0].kinds == (Kind.REQUIRE,) else "" for s in sources),
             *complaints,

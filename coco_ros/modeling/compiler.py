@@ -150,7 +150,8 @@ class Compiler:
         if not 0 <= features.neighbours < groups:
             raise ProblemError(f"features: neighbours must be 0 to {groups - 1}")
 
-    def finish(self, **settings: Any) -> Assembly:
+    def parameter_names(self) -> list[str]:
+        """Raises ProblemError for one that a solve could not take by its name."""
         names = Counter(parameter.name() for parameter in self.parameters.values())
         for name, count in names.items():
             if re.fullmatch(r"param\d+", name) or name in _RESERVED_NAMES or count > 1:
@@ -158,10 +159,13 @@ class Compiler:
                     f"parameter {name!r} needs a name of its own, other than "
                     f"{' or '.join(_RESERVED_NAMES)}: write cp.Parameter(..., name=...)"
                 )
+        return list(names)
+
+    def finish(self, parameter_names: Sequence[str], **settings: Any) -> Assembly:
         assembly = assemble(
             self.sources,
             [*self.variables.values(), *self.hidden.values()],
-            list(self.parameters.values()),
+            dict(zip(parameter_names, self.parameters.values(), strict=True)),
             canonicaliser=self.canonicaliser,
             choice_starts=self.choice_starts,
             outputs=self.outputs,

@@ -9,6 +9,7 @@ import numpy as np
 
 from coco_ros.modeling.assembly import Assembly
 from coco_ros.modeling.compiler import Compiler
+from coco_ros.modeling.method.solving import solve
 from coco_ros.modeling.statement import Choice, Features, Indices, OutputStatement
 from coco_ros.runtime.errors import ProblemError
 from coco_ros.runtime.model import Model
@@ -18,6 +19,8 @@ from coco_ros.runtime.program import Program
 __all__ = ["Choice", "Indices", "Problem"]
 
 Sampler = Callable[[np.random.Generator], Mapping[str, Any]]
+
+cp.Problem.register_solve("coco", solve)
 
 
 @dataclass(eq=False)
@@ -65,6 +68,7 @@ class Problem:
         elif compiler.group_count > 1:
             raise ProblemError("a feature function cannot tell groups apart; use Features instead")
         return compiler.finish(
+            compiler.parameter_names(),
             name=self.name,
             neighbours=features.neighbours if features else 0,
             feature_clip=features.clip if features else None,

@@ -1,0 +1,1 @@
+"""`problem.solve(method="coco")` on a `cvxpy.Problem`."""
