@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from coco_ros.runtime.errors import ParameterError
+
 if TYPE_CHECKING:
     from coco_ros.runtime.model import Model
     from coco_ros.runtime.program import Program
@@ -19,6 +21,9 @@ Rows = dict[str, str]
 def info(
     what: Annotated[str, typer.Argument(help="A model's name or file, or a data set's folder.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    ros: Annotated[
+        bool, typer.Option("--ros", help="Print a parameter file for model_planner to start from.")
+    ] = False,
 ) -> None:
     """Describe a model or a data set: its problem, its cases and how well it does."""
     from coco_ros.runtime.policy import find_model, shipped_models
@@ -26,10 +31,16 @@ def info(
     from coco_ros.runtime.storage.model_file import read_model
 
     path = Path(what).expanduser()
-    if path.is_dir() and what not in shipped_models():
-        model = _described_dataset(path)
-    else:
-        model = read_model(find_model(what))
+    is_dataset = path.is_dir() and what not in shipped_models()
+    if ros and (as_json or is_dataset):
+        raise ParameterError("--ros goes with a model alone; give a model, and leave out --json")
+    model = _described_dataset(path) if is_dataset else read_model(find_model(what))
+    if ros:
+        from coco_ros.nodes.bringup.template import parameter_file
+
+        name = what if what in shipped_models() else str(path.absolute())
+        print(parameter_file(name, model.program))
+        return
     program, recognised = model.program, _recognised(model)
     if as_json:
         facts = {

@@ -74,5 +74,9 @@ class RecordingPolicy(Policy):
 
 def load_recording(model: str | Path, path: str | Path) -> Policy:
     """Like `load`, and records misses in `path` unless that is empty."""
-    loaded = read_model(find_model(model))
-    return RecordingPolicy(loaded, path) if path else Policy(loaded)
+    return recording_policy(read_model(find_model(model)), path)
+
+
+def recording_policy(model: Model, path: str | Path) -> Policy:
+    """The same for a model that has been read."""
+    return RecordingPolicy(model, path) if path else Policy(model)

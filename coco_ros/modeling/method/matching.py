@@ -47,7 +47,8 @@ def _terms(program: Program) -> tuple[Ints, Ints, Floats]:
     row, variable, parameter, value = (column[kept[program.terms.row]] for column in program.terms)
     used = np.setdiff1d(np.append(variable, program.integers), [NONE])
     ranks = np.searchsorted(used, variable, side="right")
-    return used, np.column_stack([np.cumsum(kept)[row], ranks, parameter]), value
+    keys = np.column_stack([np.cumsum(kept)[row], ranks, parameter])
+    return used, keys, value.astype(np.float64)
 
 
 def _structure(program: Program, used: Ints) -> list[object]:

@@ -14,6 +14,7 @@ PLANNERS = {
     "freeflyer": "freeflyer_planner",
     "cartpole": "cartpole_controller",
     "grasp": "grasp_planner",
+    "model": "model_planner",
 }
 
 

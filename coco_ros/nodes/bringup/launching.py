@@ -26,19 +26,23 @@ from coco_ros.nodes.bringup.remapping import read_remappings
 from coco_ros.runtime.errors import CocoError, FileError, UnavailableError
 
 _FLAG = ("true", "false", "True", "False")
+_FLAGS = ("rviz", "use_sim_time", "gui")
+_SIMULATED = ("freeflyer", "cartpole")
+_TEMPLATE = "`coco info MODEL --ros` prints one to start from"
 
 
 def launch_description(system: str) -> LaunchDescription:
-    """The launch file of "freeflyer", "cartpole" or "grasp"."""
+    """The launch file of "freeflyer", "cartpole", "grasp" or "model"."""
+    usual = _TEMPLATE if system == "model" else f"empty for config/{system}.yaml"
     arguments: list[tuple[str, str, str, tuple[str, ...] | None]] = [
         ("model", "", "A shipped model's name or a model file; replaces params_file's", None),
         ("namespace", "", "The namespace of every node", None),
-        ("params_file", "", f"The planner's parameters; empty for config/{system}.yaml", None),
+        ("params_file", "", f"The planner's parameters; {usual}", None),
         ("remap", "", "Rules for every node, as in odom:=/ekf/odom,map:=/world/map", None),
         ("rviz", "false", "Open RViz", _FLAG),
         ("use_sim_time", "false", "Follow /clock; always true with a simulator", _FLAG),
     ]
-    if system != "grasp":
+    if system in _SIMULATED:
         arguments += [
             ("sim", "mujoco", "The simulator; none for a real robot", SIMULATORS),
             ("scene", "", "A file of runs; empty for the demo's", None),
@@ -65,14 +69,17 @@ def launch_description(system: str) -> LaunchDescription:
 def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list[Any]:
     """Raises a CocoError, and so starts nothing, if any part could not start."""
     share = get_package_share_path("coco_ros")
+    if system == "model" and not given["params_file"]:
+        raise FileError(f"give params_file:=FILE; {_TEMPLATE}")
     params_file = Path(given["params_file"] or share / "config" / f"{system}.yaml").expanduser()
     if not params_file.is_file():  # launch_ros would only warn, and fly with the defaults.
         raise FileError(f"params_file {params_file} is not a file; check the path")
-    flags = {name for name, value in given.items() if value.lower() == "true"}
+    flags = {name for name in _FLAGS if given.get(name, "").lower() == "true"}
     sim = given.get("sim", "none")
     # The first rule that matches wins, so the user's come first.
     remappings = read_remappings(given["remap"])
     if sim != "none":
+        flags.add("use_sim_time")
         remappings.append(("/clock", "clock"))
     if "rviz" in flags:
         _require("rviz2", "rviz2", "leave out rviz:=true")
@@ -83,12 +90,13 @@ def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list
                 "sim:=gazebo needs `gz sim` (Harmonic or later), which is not on PATH; "
                 "install ros_gz_sim, or choose sim:=mujoco"
             )
-    plan = _plan(share / "plan_launch", system, given)
+    request = {"sim": sim, "params_file": str(params_file), "flags": sorted(flags)}
+    plan = _plan(share / "plan_launch", system, given | request)
 
     # Without a prefix of ours, launch applies the user's --launch-prefix.
     prefix = None if context.launch_configurations.get("launch-prefix") else _tether("TERM")
     common = {"namespace": given["namespace"] or None, "remappings": remappings, "prefix": prefix}
-    actions = [_node(plan["planner"], common, params_file)]
+    actions = [_node(plan["planner"], common, Path(plan["params_file"]))]
     if plan["robot"]:
         actions.append(_node(plan["robot"], common))
     if sim == "gazebo":
@@ -96,7 +104,7 @@ def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list
         environment = _partition(f"{pushed}/{given['namespace']}")
         actions += _modern_gazebo(plan["gazebo"], "gui" in flags, environment, common)
     if "rviz" in flags:
-        layout = share / "config" / ("markers.rviz" if system == "grasp" else f"{system}.rviz")
+        layout = share / "config" / (f"{system}.rviz" if system in _SIMULATED else "markers.rviz")
         tree = [("/tf", "tf")] if sim != "none" else []
         actions.append(
             Node(
@@ -104,7 +112,7 @@ def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list
                 executable="rviz2",
                 exec_name="rviz2",
                 arguments=["-d", str(layout)],
-                parameters=[{"use_sim_time": sim != "none" or "use_sim_time" in flags}],
+                parameters=[{"use_sim_time": "use_sim_time" in flags}],
                 **common | {"remappings": remappings + tree},
             )
         )
@@ -122,7 +130,7 @@ def _require(package: str, executable: str, alternative: str) -> None:
         raise UnavailableError(f"{package} is not installed; install {name}, or {alternative}")
 
 
-def _plan(program: Path, system: str, given: dict[str, str]) -> dict[str, Any]:
+def _plan(program: Path, system: str, given: dict[str, Any]) -> dict[str, Any]:
     folder = tempfile.mkdtemp(prefix="coco-launch-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     request = json.dumps({"system": system, "given": given, "folder": folder})

@@ -6,26 +6,34 @@ the nodes' Python instead.
 
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from coco_ros.nodes.bringup.description import describe
+from coco_ros.nodes.model.parameter_file import restate
 from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.sim.gazebo.modern import prepare
 
 
-def plan(system: str, given: dict[str, str], folder: str) -> dict[str, Any]:
-    """The nodes, and for modern Gazebo the files that it wrote into `folder`."""
-    sim, gui = given.get("sim", "none"), given.get("gui", "").lower() == "true"
-    bring_up = describe(system, sim, given["model"], gui=gui, **_placing(given))
-    if given["use_sim_time"].lower() == "true":
+def plan(system: str, given: dict[str, Any], folder: str) -> dict[str, Any]:
+    """The nodes and their files, of which it writes some into `folder`.
+
+    `given` holds the launch arguments as text, and under `flags` the names of those that are true.
+    """
+    sim, flags, params_file = given["sim"], given["flags"], Path(given["params_file"])
+    bring_up = describe(system, sim, given["model"], gui="gui" in flags, **_placing(given))
+    if "use_sim_time" in flags:
         bring_up.planner.parameters["use_sim_time"] = True
+    if system == "model":
+        params_file = restate(params_file, Path(folder, "parameters.yaml"))
     answer: dict[str, Any] = {"planner": bring_up.planner, "robot": bring_up.robot}
+    answer["params_file"] = str(params_file)
     if sim == "gazebo" and bring_up.stage is not None:
         answer["gazebo"] = [str(path) for path in prepare(bring_up.stage, folder)]
     return answer
 
 
-def _placing(given: dict[str, str]) -> dict[str, Any]:
+def _placing(given: dict[str, Any]) -> dict[str, Any]:
     try:
         points = {
             name: [

@@ -5,7 +5,7 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from coco_ros.runtime.errors import ParameterError
 
-_ACTION = "fly_to"
+_ACTIONS = ("fly_to", "fly_through")
 _ACTION_PARTS = ("send_goal", "cancel_goal", "get_result", "feedback", "status")
 
 
@@ -23,7 +23,7 @@ def read_remappings(text: str) -> list[tuple[str, str]]:
                 "and put commas between rules"
             ) from None
         pairs.append((old, new))
-        if old.rpartition("/")[2] == _ACTION:
+        if old.rpartition("/")[2] in _ACTIONS:
             # Jazzy remaps an action's topics and services, but not its name.
             pairs += [(f"{old}/_action/{part}", f"{new}/_action/{part}") for part in _ACTION_PARTS]
     return pairs

@@ -10,7 +10,7 @@ from coco_ros.nodes.bringup.description import describe
 from coco_ros.nodes.bringup.planning import plan
 from coco_ros.nodes.bringup.remapping import read_remappings
 
-GIVEN = {"model": "", "use_sim_time": "false"}
+GIVEN = {"model": "", "sim": "none", "params_file": "mine.yaml", "flags": []}
 
 
 def test_the_planner_takes_its_workspace_and_limits_from_the_scene(scene):
@@ -47,6 +47,25 @@ def test_remappings_are_parted_by_commas_or_spaces():
     pairs = read_remappings("odom:=/ekf/odom, map:=world /tf:=tf")
     assert pairs == [("odom", "/ekf/odom"), ("map", "world"), ("/tf", "tf")]
     assert read_remappings("") == []
+
+
+@pytest.mark.parametrize("action", ["fly_to", "fly_through"])
+def test_an_action_is_remapped_with_its_parts(action):
+    assert (f"{action}/_action/send_goal", "/go/_action/send_goal") in read_remappings(
+        f"{action}:=/go"
+    )
+
+
+def test_a_models_parameter_file_is_read_before_anything_starts(tmp_path):
+    file = tmp_path / "mine.yaml"
+    given = GIVEN | {"params_file": str(file), "flags": ["use_sim_time"]}
+    file.write_text("/**:\n  ros__parameters: {goal: [0, 0.5]}\n", encoding="utf-16")
+    answer = plan("model", given, str(tmp_path))
+    assert answer["planner"] == ("model_planner", {"use_sim_time": True})
+    assert "- 0.0\n" in Path(answer["params_file"]).read_text()
+    file.write_text("model: rover.coco\n")
+    with pytest.raises(CocoError, match="put it under"):
+        plan("model", given, str(tmp_path))
 
 
 @pytest.mark.parametrize("text", ["odom", "odom=/a", "odom:=", ":=a", "a:=b:=c", "a:=$(b)"])
