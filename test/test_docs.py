@@ -23,6 +23,7 @@ def samples(page):
 
 
 PAGES = [page for page in [*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")] if any(samples(page))]
+PAGES.remove(ROOT / "docs" / "own-robot.md")  # test_tutorial.py runs all of that page
 
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)

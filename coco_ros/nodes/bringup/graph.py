@@ -24,6 +24,7 @@ from coco_ros.nodes import EXECUTABLES
 from coco_ros.runtime.errors import CocoError, UnavailableError
 
 _T = TypeVar("_T")
+_LOOK = 0.05  # Seconds between looks at a condition, while no message comes.
 
 
 class Process:
@@ -145,7 +146,13 @@ class Graph(ExitStack):
         self.wait(future.done, "a reply")
         return future.result()
 
-    def wait(self, condition: Callable[[], _T], what: str = "", timeout: float = 180.0) -> _T:
+    def wait(
+        self,
+        condition: Callable[[], _T],
+        what: str = "",
+        timeout: float = 180.0,
+        look: float = _LOOK,
+    ) -> _T:
         """Spin until `condition()` is true, and return it. The default allows for a first compile.
 
         Raises CocoError after `timeout` seconds, or when a child ends unasked.
@@ -157,13 +164,13 @@ class Graph(ExitStack):
                     raise CocoError(f"{process.name} ended early: {process.last_line}")
             if time.monotonic() > deadline:
                 raise CocoError(f"waited {timeout:g} s in vain for {what or 'a condition'}")
-            self._executor.spin_once(0.05)
+            self._executor.spin_once(look)
         return value
 
     def spin(self, duration: float) -> None:
         """Run callbacks for `duration` seconds."""
         end = time.monotonic() + duration
-        self.wait(lambda: time.monotonic() >= end, timeout=duration + 1)
+        self.wait(lambda: time.monotonic() >= end, timeout=duration + 1, look=min(duration, _LOOK))
 
     def _reserve_domain(self) -> int:
         """A domain that no robot on this machine uses, held against other graphs until exit."""
