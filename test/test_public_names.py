@@ -32,7 +32,8 @@ RELEASED = {
     "coco_ros.srv": "PlanGrasp",
     "coco_ros.action": "FlyTo",
 }
-RELEASED_NODES = "cartpole_controller freeflyer_planner gazebo_adapter grasp_planner simulator"
+RELEASED_NODES = """cartpole_controller freeflyer_planner gazebo_adapter grasp_planner model_planner
+    simulator"""
 
 
 @pytest.mark.parametrize("module", RELEASED)

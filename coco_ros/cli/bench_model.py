@@ -13,7 +13,7 @@ _PAUSE = 0.005  # Seconds; both nodes are idle again before the next state.
 
 def model_planner(
     model: Annotated[
-        Path | None, typer.Option(help="A model of the gallery's walls.py; else it searches.")
+        Path | None, typer.Option(help="A model of the gallery's walls.py; else a quick one.")
     ] = None,
     runs: Annotated[int, typer.Option(min=1, max=10_000, help="Closed loops of 100 steps.")] = 20,
 ) -> None:
@@ -24,9 +24,10 @@ def model_planner(
     from coco_ros.bench.tables import SPREAD, spread, table
 
     with ros_graph() as graph:
-        from coco_ros.bench.robots.round_trip import drive
+        from coco_ros.bench.robots.round_trip import drive, quick_model
 
-        states, *parts = zip(*drive(graph, str(model or ""), runs, _PAUSE), strict=True)
+        model = model or quick_model(graph.folder)
+        states, *parts = zip(*drive(graph, model, runs, _PAUSE), strict=True)
     plain, planner, solves = ([seconds for run in part for seconds in run] for part in parts)
     rows = {"A plain rclpy node": plain, "model_planner": planner, "Its solve alone": solves}
     print(table(["", "Steps", *SPREAD], ([k, f"{len(v):,}", *spread(v)] for k, v in rows.items())))

@@ -3,7 +3,6 @@
   ros__parameters:
     model: out/walls.coco
     deadline: 0.04  # s; a step of the model is 0.05
-    guess: shifted
     trigger: topic
     trigger_topic: joint_states
 

@@ -4,7 +4,8 @@ import runpy
 import sys
 import time
 from collections.abc import Iterator
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -14,8 +15,8 @@ import coco_ros
 from coco_ros.bench.suite.problems import find_entries
 from coco_ros.msg import PlanStatus
 from coco_ros.nodes.bringup.graph import Graph
+from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.program import Floats
-from coco_ros.runtime.storage.model_file import save_model
 
 STEPS = 100
 
@@ -63,19 +64,24 @@ class _Line:
         self._answers.append((message.data[0], time.perf_counter()))
 
 
-def drive(graph: Graph, model: str, runs: int, pause: float, *ros_args: str) -> Iterator[Run]:
+def quick_model(folder: Path) -> Path:
+    """A model of `walls`, trained in about a minute."""
+    coco_ros.generate(_source(), folder / "data", cases=2000, solver="search")
+    coco_ros.train(folder / "data", folder / "walls.coco", steps=2000)
+    return folder / "walls.coco"
+
+
+def drive(graph: Graph, model: Path, runs: int, pause: float, **parameters: Any) -> Iterator[Run]:
     """Step the problem's own plant once for each command, from starts that have a solution.
 
-    With no `model`, the planner searches. The two nodes take turns, `pause` seconds apart.
+    The two nodes take turns, `pause` seconds apart. `parameters` override those of walls.yaml.
     """
-    source = find_entries(["walls"])[0].path
-    walls = runpy.run_path(str(source))
-    policy = coco_ros.compile(walls["problem"])
-    if not model:
-        save_model(policy.model, model := str(graph.folder / "walls.coco"))
-    file = str(source.with_suffix(".yaml"))
-    arguments = ["-r", "__ns:=/planner", "--params-file", file, *ros_args]
-    graph.start("model_planner", *arguments, model=model, state_timeout=60)
+    source = _source()
+    walls, policy = runpy.run_path(str(source)), coco_ros.load(model)
+    if policy.parameters != {"x0": (4,)}:
+        raise ParameterError(f"{model} is not a model of {source}; train one on that file")
+    arguments = ["-r", "__ns:=/planner", "--params-file", str(source.with_suffix(".yaml"))]
+    graph.start("model_planner", *arguments, model=model, state_timeout=60, **parameters)
     graph.run("plain", [sys.executable, "-m", "coco_ros.bench.robots.plain_node"])
     statuses = graph.listen(PlanStatus, "planner/status")
     plain, planner = _Line(graph, "plain"), _Line(graph, "planner")
@@ -93,3 +99,7 @@ def drive(graph: Graph, model: str, runs: int, pause: float, *ros_args: str) -> 
             run.states.append(walls["step"](run.states[-1], force))
         run.solves.extend(status.solve_seconds for status in statuses if status.solve_status)
         yield run
+
+
+def _source() -> Path:
+    return find_entries(["walls"])[0].path

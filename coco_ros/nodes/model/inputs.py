@@ -41,6 +41,7 @@ class _Target(NamedTuple):
 class Feed:
     """A subscribed topic. Times are readings of `time.monotonic`."""
 
+    name: str  # as it was given; ROS would remap `topic` a second time
     topic: str
     kind: type
     timeout: float | None  # None follows state_timeout, and 0 is never
@@ -132,7 +133,7 @@ class Inputs:
             topic = resolve(binding.topic)
         with naming(f"{target.key}.type"):
             kind = message_type(binding.type)
-            feed = self.feeds.setdefault(topic, Feed(topic, kind, binding.timeout))
+            feed = self.feeds.setdefault(topic, Feed(binding.topic, topic, kind, binding.timeout))
             if feed.kind is not kind:
                 other = feed.readers[0][0].key
                 raise ParameterError(

@@ -96,16 +96,16 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
             self._declare(name, value)
         self._planner = Planner(recording_policy(model, settings.record_misses), wiring, settings)
         self._senders = [
-            (self.create_publisher(output.kind, topic, LATCHED if output.latched else 10), output)
-            for topic, output in wiring.outputs.items()
+            (self.create_publisher(out.kind, out.name, LATCHED if out.latched else 10), out)
+            for out in wiring.outputs.values()
         ]
         # The trigger comes last, so that its solve sees the messages that came with it.
         for feed in sorted(wiring.inputs.feeds.values(), key=lambda feed: feed is wiring.trigger):
             receive = partial(self._receive, feed)
             if feed.timeout == 0:
-                self._listeners.append(Input(self, feed.kind, feed.topic, receive))
+                self._listeners.append(Input(self, feed.kind, feed.name, receive))
             else:
-                self.create_subscription(feed.kind, feed.topic, receive, NEWEST)
+                self.create_subscription(feed.kind, feed.name, receive, NEWEST)
         if settings.trigger == "rate":
             self.create_timer(1 / settings.rate, self._on_rate)
         self.create_service(Trigger, "solve", self._serve)
@@ -207,11 +207,9 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
         return outcome
 
     def _report_idle(self, lacking: list[Feed]) -> None:
-        if self._commanded:
-            return
-        if lacking:
+        if lacking and not self._commanded:
             self.health.report("waiting", f"waiting for {', '.join(f.topic for f in lacking)}")
-        else:
+        elif not lacking and (not self._commanded or self.health.state == "no_state"):
             self.health.report("ready")
 
     def _time_out(self, lacking: list[Feed]) -> str:
@@ -227,7 +225,7 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
     def _explain(self, feed: Feed) -> str:
         cause, wanted = "check that it is published", type_name(feed.kind)
         if feed.timeout != 0:
-            cause += ", or set timeout: 0 if it is sent only when it changes"
+            cause += ", or give it a longer timeout (0 if it is sent only once)"
         for publisher in self.get_publishers_info_by_topic(feed.topic):
             if publisher.topic_type != wanted:
                 cause = f"it is published as {publisher.topic_type}, but bound as {wanted}"

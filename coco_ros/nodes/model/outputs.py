@@ -18,6 +18,7 @@ from coco_ros.runtime.program import Program
 from coco_ros.runtime.result import Outputs
 
 _POINT_TIME = "time_from_start"
+_OF_JOINTS = ("JointState", "MultiDOFJointState", "JointTrajectory", "MultiDOFJointTrajectory")
 
 
 class Offered:
@@ -47,7 +48,8 @@ class Offered:
 class Output:
     """Raises ParameterError, naming the key, for a binding that does not fit."""
 
-    def __init__(self, key: str, binding: OutputBinding, offered: Offered, frame: str) -> None:
+    def __init__(self, label: str, binding: OutputBinding, offered: Offered, frame: str) -> None:
+        self.name, key = binding.topic or label, f"outputs.{label}"
         self._key, self._binding, self._offered, self._frame = key, binding, offered, frame
         with naming(f"{key}.type"):
             self.kind = message_type(binding.type)
@@ -177,8 +179,10 @@ class Output:
                             f"{self._key}.time_step is missing; give the seconds between points"
                         )
                     item[_POINT_TIME] = Cell(_POINT_TIME, None, offset=delay)
+        _check_joints(self._key, self.kind, draft.tree)
+        frame = draft.tree.get("header", {}).get("frame_id", self._frame)
         with naming(f"{self._key}.fields"):
-            return Writer(self.kind, draft.tree, self._frame, delays)
+            return Writer(self.kind, draft.tree, frame, delays)
 
 
 def _is_source(cell: Any) -> bool:
@@ -211,6 +215,20 @@ def _joined(parts: list[Cells], as_columns: bool) -> Cells:
         raise ParameterError("its parts differ in their rows; slice the longer, as in x[:-1]")
     (count,) = rows
     return np.hstack([p.reshape(count, -1) if p.ndim else np.full((count, 1), p) for p in parts])
+
+
+def _check_joints(key: str, kind: type, tree: dict[str, Any]) -> None:
+    """ROS's messages of joints have an entry for each name, which their types cannot say."""
+    names = tree.get("joint_names", tree.get("name"))
+    if kind.__name__ not in _OF_JOINTS or not names:
+        return
+    for part in filter(None, tree.get("points", [tree])):
+        for field, items in part.items():
+            if isinstance(items, list) and len(items) != len(names):
+                raise ParameterError(
+                    f"{key}: {field} gets {len(items)} entries for {len(names)} joints; "
+                    "give it one for each name"
+                )
 
 
 def _describe_layout(kind: type, draft: Draft, shape: tuple[int, ...]) -> None:

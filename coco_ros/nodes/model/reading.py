@@ -38,6 +38,8 @@ class Reader:
             raise ParameterError(f"over {MAX_LENGTH:,} characters; bind slices, not entries")
         paths = [parse_path(kind, part) for part in _LIST_END.split(text)]
         self._shape, self._size, self._fill = shape, math.prod(shape), fill
+        is_table = "layout" in fields_of(kind) and text.strip() in ("data", "data[:]")
+        self._checks_layout = is_table and len(shape) > 1 and kind.__name__.endswith("MultiArray")
         splits = [_row_step(path) for path in paths]
         self._width = math.prod(shape[1:]) if len(shape) > 1 and any(splits) else None
         if self._width is None:
@@ -60,6 +62,12 @@ class Reader:
 
     def read(self, message: Any) -> Floats:
         """Flat, row by row. Raises ParameterError if the message does not fit."""
+        if self._checks_layout and len(message.layout.dim) == len(self._shape):
+            sizes = tuple(axis.size for axis in message.layout.dim)
+            if sizes[1:] != self._shape[1:] and all(sizes):
+                raise ParameterError(
+                    f"its layout has {counted(sizes)}, but it needs {counted(self._shape)}"
+                )
         try:
             parts = [get(message, message) for get, _ in self._getters]
         except IndexError:

@@ -37,9 +37,9 @@ class Wiring:
         offered = Offered(program)
         self.outputs: dict[str, Output] = {}
         for label, binding in outputs.items():
-            output = Output(f"outputs.{label}", binding, offered, settings.frame)
+            output = Output(label, binding, offered, settings.frame)
             with naming(f"outputs.{label}.topic"):
-                topic = resolve(binding.topic or label)
+                topic = resolve(output.name)
                 if topic in self.outputs or topic in (resolve("status"), "/diagnostics"):
                     raise ParameterError(f"the node publishes {topic} already; choose another")
                 feed = self.inputs.feeds.get(topic)
@@ -70,6 +70,7 @@ class Wiring:
         if settings.trigger_type:
             with naming("trigger_type"):
                 kind = message_type(settings.trigger_type)
-                if feeds.setdefault(topic, Feed(topic, kind, timeout=0)).kind is not kind:
+                unbound = Feed(settings.trigger_topic, topic, kind, timeout=0)
+                if feeds.setdefault(topic, unbound).kind is not kind:
                     raise ParameterError(f"{topic} is bound as another type; leave this out")
         return feeds[topic]

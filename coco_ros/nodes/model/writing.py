@@ -51,8 +51,8 @@ class Writer:
 
         cells = [cell for cell, _ in self._cells]
         self._offsets = np.array([cell.offset for cell in cells])
-        self._limits = np.array([_RANGES[kind] for _, kind in self._cells]).reshape(-1, 2).T
-        self._limits += [[-0.49], [0.49]]  # which rounding brings back
+        ranges = np.reshape([_RANGES[kind] for _, kind in self._cells], (-1, 2))
+        self._limits = np.add(ranges, [-0.49, 0.49]).T  # which rounding brings back
         self._is_limited = any(c.source and kind != "double" for c, kind in self._cells)
         by_output: dict[str, list[tuple[int, Any, float]]] = {}
         for i, cell in enumerate(cells):

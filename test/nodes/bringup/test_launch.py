@@ -5,8 +5,10 @@
 
 import json
 import os
+import re
 import shutil
 import signal
+import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -129,6 +131,21 @@ def test_the_grasp_planner_launches_and_remaps(ros):
     process = launch(ros, "grasp", "remap:=plan_grasp:=/hand/plan")
     assert ros.call(PlanGrasp, "hand/plan", weights=[1 / 12] * 12).success
     press_ctrl_c(process, nodes=1)
+
+
+def test_any_model_launches_in_a_namespace_from_the_file_that_coco_prints(ros, tmp_path):
+    file = tmp_path / "my: model.yaml"
+    text = subprocess.check_output(["coco", "info", "cartpole-paper", "--ros"], text=True)
+    file.write_text(text.replace("timeout: 0  #", "default: [0, 0.0, 0, 0]  #"), encoding="utf-16")
+    remap = "remap:=out/controls:=/forces"
+    process = launch(ros, "model", f"params_file:={file}", "namespace:=lab", remap)
+    forces = ros.listen(Float64MultiArray, "forces")
+    trigger = ros.publisher(Float64MultiArray, "lab/" + re.search("_topic: (in/.*)", text)[1])
+    ros.node.create_timer(0.05, lambda: trigger.publish(Float64MultiArray(data=[0.01] * 4)))
+    assert len(ros.wait(lambda: forces)[0].data) == 30
+    press_ctrl_c(process, nodes=1)
+    process = launch(ros, "model")
+    assert process.stop(None) == 1 and "give params_file" in process.output
 
 
 def test_two_simulations_each_have_a_clock_a_description_and_transforms(ros):
