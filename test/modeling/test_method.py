@@ -165,7 +165,7 @@ def test_the_time_limit_gives_the_best_so_far_or_an_error():
     problem = cp.Problem(cp.Minimize(cp.norm1(shares @ on - shares.sum(axis=1) // 2)))
     with pytest.warns(UserWarning, match="time limit"):
         value = problem.solve(method="coco", time_limit=0.5)
-    assert problem.status == cp.USER_LIMIT and value == problem.objective.value
+    assert problem.status == cp.USER_LIMIT and value == pytest.approx(problem.objective.value)
     with pytest.raises(cp.SolverError, match="raise time_limit"):
         problem.solve(method="coco", time_limit=0)
     assert (problem.status, problem.value, on.value) == (cp.SOLVER_ERROR, None, None)

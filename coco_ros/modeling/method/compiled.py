@@ -34,6 +34,7 @@ class Compiled:
     def __init__(self, problem: cp.Problem) -> None:
         """Raises DCPError or SolverError."""
         self.variables = problem.variables()
+        self._duals = [dual for own in problem.constraints for dual in own.dual_variables]
         compiler = Compiler()
         try:
             compiler.add_objective(problem.objective)
@@ -89,13 +90,17 @@ class Compiled:
         names = () if np.isnan(x).all() else solver.outputs.readers
         return {name: solver.outputs.read(name, x[:-1]) for name in names}
 
-    def variable_values(self, solver: Solver, x: Floats) -> dict[int, Any]:
-        """By id, each in the form that its attributes call for."""
-        x = np.append(x, 0.0)  # for the entries that nothing constrains
-        return {
-            variable.id: _shaped(variable, np.asarray(x[places]))
-            for variable, places in zip(self.variables, solver.places, strict=True)
-        }
+    def set_values(self, solver: Solver, x: Floats | None) -> dict[int, Any]:
+        """Give the variables a solution, or none, and return their values by id."""
+        values = {}
+        padded = None if x is None else np.append(x, 0.0)  # for entries that nothing constrains
+        for variable, places in zip(self.variables, solver.places, strict=True):
+            if padded is not None:
+                values[variable.id] = _shaped(variable, np.asarray(padded[places]))
+            variable.save_value(values.get(variable.id))
+        for dual in self._duals:  # An earlier solver's would be stale.
+            dual.save_value(None)
+        return values
 
 
 def _names(parameters: list[cp.Parameter]) -> list[str]:

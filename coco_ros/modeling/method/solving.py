@@ -70,15 +70,14 @@ def solve(
     problem._solver_stats = SolverStats("COCO", result.seconds, setup, result.steps, facts)
     if verbose:
         print(f"coco: {status} in mode {mode}, after {setup:.3g} s of set-up: {result}")
-    if status in cp.settings.SOLUTION_PRESENT:
-        primal = compiled.variable_values(chosen, result.x)
-        _unpack(problem, Solution(status, result.cost, primal, {}, {}))
-    else:
-        worst = program.sign * (-math.inf if status == cp.UNBOUNDED else math.inf)
-        _unpack(problem, Solution(cp.INFEASIBLE, worst, {}, {}, {}))  # clears the variables
-        problem._status = problem.solution.status = status
+    # Problem.unpack would evaluate the objective, which takes far longer than a solve.
+    solved = status in cp.settings.SOLUTION_PRESENT
+    primal = compiled.set_values(chosen, result.x if solved else None)
+    endless = program.sign * math.inf
+    without = {cp.INFEASIBLE: endless, cp.UNBOUNDED: -endless}
+    problem._status, problem._value = status, result.cost if solved else without.get(status)
+    problem._solution = Solution(status, problem._value, primal, {}, {})
     if status == cp.SOLVER_ERROR:
-        problem._value = problem.solution.opt_val = None
         raise SolverError(f"coco found no solution{_advice(mode, seconds, result)}")
     if status == cp.USER_LIMIT:
         message = "Solution may be inaccurate: the time limit came before its proof."
@@ -132,10 +131,3 @@ def _advice(mode: str, seconds: float, result: Result) -> str:
     if mode != "exact":
         return f' in mode {mode}; try mode="exact"'
     return ", and no proof that there is none; bound or rescale the variables"
-
-
-def _unpack(problem: cp.Problem, solution: Solution) -> None:
-    problem.unpack(solution)
-    for constraint in problem.constraints:
-        for dual in constraint.dual_variables:  # An earlier solver's would be stale.
-            dual.save_value(None)
