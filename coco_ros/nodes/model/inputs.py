@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from operator import add, mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,15 +27,21 @@ class _Target(NamedTuple):
     """The entries of the parameter vector that one binding sets."""
 
     key: str
-    places: Ints
-    scale: Floats
-    offset: Floats
+    shape: tuple[int, ...]
+    places: Ints  # flat, as are the two below
+    scale: list[float]
+    offset: list[float]
 
-    def convert(self, numbers: Floats) -> Floats:
-        values = numbers.reshape(self.places.shape) * self.scale + self.offset
-        if not np.abs(values).max() <= MAX_MAGNITUDE:
+    def convert(self, numbers: list[float]) -> list[float]:
+        # Between messages the caches go cold, and each call of NumPy then costs more than this.
+        values = [*map(add, map(mul, numbers, self.scale), self.offset)]
+        if not all(abs(value) <= MAX_MAGNITUDE for value in values):
             raise ParameterError(f"it holds NaN, infinity or a number beyond {MAX_MAGNITUDE:g}")
         return values
+
+    def given(self, value: Any) -> list[float]:
+        """The same for a value from a ROS parameter."""
+        return self.convert(shaped(value, self.shape))
 
 
 @dataclass
@@ -76,7 +83,7 @@ class Inputs:
         sources = np.full(len(self._theta), "", dtype=object)
         for name, binding in bindings.items():
             target = _target(f"parameters.{name}", name, binding, places)
-            for other in filter(None, sources[target.places.ravel()]):
+            for other in filter(None, sources[target.places]):
                 raise ParameterError(f"{target.key} overlaps {other}; bind each entry once")
             sources[target.places] = target.key
             if binding.topic:
@@ -119,12 +126,12 @@ class Inputs:
         for name, value in ros_values.items():
             for target in self._tunable[name]:
                 with naming(f"{name}, for {target.key}"):
-                    theta[target.places] = target.convert(shaped(value, target.places.shape))
+                    theta[target.places] = target.given(value)
         self._theta[:] = theta
 
     def _set(self, target: _Target, key: str, value: Any) -> None:
         with naming(f"{target.key}.{key}"):
-            self._theta[target.places] = target.convert(shaped(value, target.places.shape))
+            self._theta[target.places] = target.given(value)
 
     def _bind_topic(
         self, target: _Target, binding: InputBinding, resolve: Callable[[str], str]
@@ -144,7 +151,7 @@ class Inputs:
                 raise ParameterError(f"{target.key}.timeout: {topic} has another; give it one")
             feed.timeout = binding.timeout
         with naming(f"{target.key}.fill"):
-            shape = target.places.shape
+            shape = target.shape
             fill = None if binding.fill is None else shaped(binding.fill, shape, repeats=True)
         with naming(f"{target.key}.fields"):
             feed.readers.append((target, Reader(kind, binding.fields, shape, fill)))
@@ -189,4 +196,4 @@ def _target(key: str, text: str, binding: InputBinding, places: dict[str, Floats
         with naming(f"{key}.{name}"):
             value = getattr(binding, name)
             factors.append(shaped(usual if value is None else value, own.shape, repeats=True))
-    return _Target(key, own, *factors)
+    return _Target(key, own.shape, own.ravel(), *factors)

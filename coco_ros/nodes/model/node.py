@@ -162,7 +162,9 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
             ) from None
 
     def _receive(self, feed: Feed, message: Any) -> None:
-        clock = 1e-9 * self.get_clock().now().nanoseconds
+        # Reading ROS's clock takes as long as reading the message.
+        is_simulated = self.get_parameter("use_sim_time").value
+        clock = 1e-9 * self.get_clock().now().nanoseconds if is_simulated else time.time()
         try:
             warning = self.planner.receive(feed, message, time.monotonic(), clock)
         except CocoError as error:

@@ -128,7 +128,7 @@ class Output:
             if field in (given := getattr(self._binding, name)):
                 with naming(name):
                     factors = shaped(given[field], found.shape, repeats=True)
-                    for cell, factor in zip(found.flat, factors.ravel().tolist(), strict=True):
+                    for cell, factor in zip(found.flat, factors, strict=True):
                         if cell.source is None or cell.source.place is None:
                             raise ParameterError("constants and indices take none; leave it out")
                         setattr(cell, name, factor)

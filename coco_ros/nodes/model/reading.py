@@ -6,14 +6,11 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.model.schema import ANGLES, TEXT, TIMES, Step, fields_of, numbers_in, parse_path
 from coco_ros.nodes.model.selection import MAX_LENGTH
 from coco_ros.nodes.model.settings import counted
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.runtime.program import Floats
 
 _NAMES = ("name", "names", "joint_names")
 _LIST_END = re.compile(r",(?![^\[]*\])")
@@ -30,7 +27,7 @@ class Reader:
     """Fields follow each other. Those that go through a list of messages give a row for each."""
 
     def __init__(
-        self, kind: type, fields: str | list[str], shape: tuple[int, ...], fill: Floats | None
+        self, kind: type, fields: str | list[str], shape: tuple[int, ...], fill: list[float] | None
     ) -> None:
         """`fill` stands in for what a short list lacks. Raises ParameterError."""
         self._text = text = fields if isinstance(fields, str) else ", ".join(fields)
@@ -60,7 +57,7 @@ class Reader:
         hint = f"{self._width} a row; add .T to the parameter's name if its columns are the items"
         self._check(widths, self._width, hint, exactly=True)
 
-    def read(self, message: Any) -> Floats:
+    def read(self, message: Any) -> list[float]:
         """Flat, row by row. Raises ParameterError if the message does not fit."""
         if self._checks_layout and len(message.layout.dim) == len(self._shape):
             sizes = tuple(axis.size for axis in message.layout.dim)
@@ -78,14 +75,14 @@ class Reader:
             parts = [[x for cell in row for x in cell] for row in zip(*parts, strict=True)]
             for width in set(map(len, parts)) - {self._width}:
                 raise ParameterError(f"a row has {width} numbers, but needs {self._width}")
-        found = [number for part in parts for number in part]
+        found = [float(number) for part in parts for number in part]
         if len(found) == self._size:
-            return np.array(found, dtype=np.float64)
+            return found
         if self._fill is None or len(found) > self._size:
             raise ParameterError(
                 f"{self._text[:100]} has {counted((len(found),))}, but needs {counted(self._shape)}"
             )
-        return np.append(found, self._fill.ravel()[len(found) :])
+        return found + self._fill[len(found) :]
 
     def _check(
         self, sizes: list[int | None], needed: int, words: str, exactly: bool = False

@@ -160,15 +160,15 @@ def numbers(value: Any) -> Floats:
     return found.astype(np.float64)
 
 
-def shaped(value: Any, shape: tuple[int, ...], repeats: bool = False) -> Floats:
-    """Finite numbers in `shape`, or flat, row by row. With `repeats`, one number or row will do."""
+def shaped(value: Any, shape: tuple[int, ...], repeats: bool = False) -> list[float]:
+    """The finite numbers of `shape`, row by row. With `repeats`, one number or one row will do."""
     found = numbers(value)
     if not np.isfinite(found).all():
         raise ParameterError("it holds NaN or infinity; give finite numbers")
     if found.shape == shape or (found.ndim < 2 and found.size == np.prod(shape)):
-        return found.reshape(shape)
+        return list(found.ravel().tolist())
     if repeats and found.shape in ((), shape[-1:]):
-        return np.broadcast_to(found, shape).copy()
+        return list(np.broadcast_to(found, shape).ravel().tolist())
     raise ParameterError(f"it has {counted(found.shape)}, but needs {counted(shape)}")
 
 

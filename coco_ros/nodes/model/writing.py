@@ -5,7 +5,6 @@ from array import array
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
 from std_msgs.msg import Header
@@ -13,6 +12,7 @@ from std_msgs.msg import Header
 from coco_ros.nodes.model.draft import Cell, Source
 from coco_ros.nodes.model.schema import ANGLES, TEXT, TIMES, Step, fields_of
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.result import Result
 
 _RANGES: dict[Any, tuple[float, float]] = {
     "double": (-math.inf, math.inf),
@@ -49,31 +49,28 @@ class Writer:
         self._headers: list[tuple[Header, int]] = []
         self._message = self._build(kind, tree)
 
-        cells = [cell for cell, _ in self._cells]
-        self._offsets = np.array([cell.offset for cell in cells])
-        ranges = np.reshape([_RANGES[kind] for _, kind in self._cells], (-1, 2))
-        self._limits = np.add(ranges, [-0.49, 0.49]).T  # which rounding brings back
-        self._is_limited = any(c.source and kind != "double" for c, kind in self._cells)
-        by_output: dict[str, list[tuple[int, Any, float]]] = {}
-        for i, cell in enumerate(cells):
-            if cell.source:
+        self._offsets = [cell.offset for cell, _ in self._cells]
+        self._reads: dict[str, list[tuple[int, int, float]]] = {}
+        self._limits: list[tuple[int, float, float]] = []
+        for i, (cell, number) in enumerate(self._cells):
+            if cell.source and cell.source.place is not None:
                 entry = (i, cell.source.place, 1.0 if cell.scale is None else cell.scale)
-                by_output.setdefault(cell.source.output, []).append(entry)
-        self._reads: list[tuple[Any, ...]] = [
-            (name, *map(np.array, zip(*e, strict=True))) for name, e in by_output.items()
-        ]
+                self._reads.setdefault(cell.source.output, []).append(entry)
+                if number != "double":  # Rounding brings back what is just outside.
+                    self._limits.append((i, _RANGES[number][0] - 0.49, _RANGES[number][1] + 0.49))
         for setter in self._constants:
-            setter(self._offsets.tolist())
+            setter(self._offsets)
 
-    def values(self, result: Any) -> list[Any]:
+    def values(self, result: Result) -> list[Any]:
         """Raises ParameterError if a field cannot hold its value."""
-        values = self._offsets.copy()
-        for name, cells, places, scales in self._reads:
-            values[cells] += scales * result[name].take(places)
-        if self._is_limited:
-            for i in np.flatnonzero((values < self._limits[0]) | (values > self._limits[1])):
-                raise _out_of_range(*self._cells[i], values[i])
-        found: list[Any] = values.tolist()
+        found: list[Any] = self._offsets.copy()
+        for name, entries in self._reads.items():
+            output = result[name].ravel().tolist()
+            for i, place, scale in entries:
+                found[i] += scale * output[place]
+        for i, least, most in self._limits:
+            if not least <= found[i] <= most:
+                raise _out_of_range(*self._cells[i], found[i])
         for _, step, cell in self._listed:
             assert cell.source is not None
             found.append(result[cell.source.output].tolist())
@@ -136,11 +133,13 @@ class Writer:
             )
 
     def _bind_angles(self, message: Quaternion, cells: list[Any]) -> None:
+        if not all(cell is None or math.isfinite(cell.offset) for cell in cells):
+            raise ParameterError("an angle must be finite; correct it")
         start, stop, setters = self._add(cells, "double")
 
         def rotate(values: list[float]) -> None:
-            halves = np.array(values[start:stop]) / 2
-            (cr, cp, cy), (sr, sp, sy) = np.cos(halves).tolist(), np.sin(halves).tolist()
+            halves = [angle / 2 for angle in values[start:stop]]
+            (cr, cp, cy), (sr, sp, sy) = map(math.cos, halves), map(math.sin, halves)
             message.x, message.y = sr * cp * cy - cr * sp * sy, cr * sp * cy + sr * cp * sy
             message.z, message.w = cr * cp * sy - sr * sp * cy, cr * cp * cy + sr * sp * sy
 
