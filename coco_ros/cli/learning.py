@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _OUT = Path("out")
 _OWN_OBJECT = "grasp"
+_OWN_PLANT = "cartpole"
 
 
 def _option(text: str, *names: str, **settings: Any) -> Any:
@@ -29,6 +30,10 @@ def _grasp(text: str, *names: str) -> Any:
 
 
 Config = Annotated[Path | None, _option("A YAML recipe; options override it.")]
+Plant = Annotated[
+    Path | None,
+    _option("A YAML file of masses and sizes.", rich_help_panel="Your own cart-pole"),
+]
 
 
 def generate(
@@ -54,10 +59,11 @@ def generate(
     object_file: Annotated[Path | None, _grasp("Points and normals.", "--object")] = None,
     friction: Annotated[float | None, _grasp("The friction coefficient.")] = None,
     fingers: Annotated[int | None, _grasp("How many contacts to choose.")] = None,
+    plant: Plant = None,
 ) -> None:
     """Sample cases and solve them exactly. Run it again to resume, or to add more."""
     run = coco_ros.generate  # first, since it explains a missing package
-    stated = _find_problem(problem, object_file, friction, fingers)
+    stated = _find_problem(problem, object_file, friction, fingers, plant)
     folder = out or _default_folder(problem)
     try:
         summary = run(
@@ -111,6 +117,7 @@ def train(
     tolerance: Annotated[
         float | None, _option("How near the optimum fast should get (0.001; 0.005 for scores).")
     ] = None,
+    plant: Plant = None,
 ) -> None:
     """Train a model on a data set, and report how it does on held-out cases."""
     run = coco_ros.train
@@ -118,6 +125,8 @@ def train(
 
     named = _is_file(data) or (Path(data).name == data and not is_dataset(Path(data)))
     folder = _default_folder(data) if named else Path(data)
+    if plant is not None:
+        _check_plant(plant, folder)
     target = out or _OUT / f"{folder.resolve().name}.coco"
     policy = run(
         folder,
@@ -136,6 +145,22 @@ def train(
     print_rows({"model": str(target), **rows_of_learning(policy.model)})
 
 
+def _check_plant(file: Path, folder: Path) -> None:
+    """The data set keeps its plant, so the file only has to agree."""
+    from coco_ros.offline.data.dataset import DataSet
+    from coco_ros.systems.cartpole.plant import plant_of, read_plant
+
+    given, program = read_plant(file), DataSet.open(folder).base.program
+    if program.name != _OWN_PLANT:
+        raise ParameterError(f"{folder} holds cases of {program.name}; leave out --plant")
+    for (key, value), kept in zip(given._asdict().items(), plant_of(program), strict=True):
+        if value != kept:
+            raise ParameterError(
+                f"{folder} was made with {key} {kept}, but {file} gives {value}; run"
+                " coco generate cartpole with that --plant and another --out"
+            )
+
+
 def _is_file(problem: str) -> bool:
     return problem.lower().endswith(".py")
 
@@ -145,10 +170,16 @@ def _default_folder(problem: str) -> Path:
 
 
 def _find_problem(
-    name: str, object_file: Path | None, friction: float | None, fingers: int | None
+    name: str,
+    object_file: Path | None,
+    friction: float | None,
+    fingers: int | None,
+    plant: Path | None,
 ) -> Problem | Path:
     from coco_ros.systems.registry import PROBLEMS, build_problem
 
+    if plant is not None and name != _OWN_PLANT:
+        raise ParameterError("--plant goes with `coco generate cartpole`")
     if name == _OWN_OBJECT:
         from coco_ros.systems.grasp.objects import read_object
         from coco_ros.systems.grasp.problem import build
@@ -158,9 +189,17 @@ def _find_problem(
         return build(read_object(object_file, friction, fingers))
     if (object_file, friction, fingers) != (None, None, None):
         raise ParameterError("--object, --friction and --fingers go with `coco generate grasp`")
+    if plant is not None:
+        from coco_ros.systems.cartpole import problem
+        from coco_ros.systems.cartpole.plant import read_plant
+
+        return problem.build(read_plant(plant))
     if _is_file(name):
         return Path(name)
     if name not in PROBLEMS:
         shipped = ", ".join([*PROBLEMS, _OWN_OBJECT])
-        raise ParameterError(f"no problem {name!r}; give a .py file or one of {shipped}")
+        fix = f"give a .py file or one of {shipped}"
+        if name.lower().endswith((".yaml", ".yml")):
+            fix += "; a cart-pole's file goes after `cartpole --plant`"
+        raise ParameterError(f"no problem {name!r}; {fix}")
     return build_problem(name)

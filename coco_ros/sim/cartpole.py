@@ -12,6 +12,7 @@ from coco_ros.systems.cartpole.runs import is_settled
 if TYPE_CHECKING:
     from coco_ros.sim.plant import Plant
     from coco_ros.systems.cartpole.controller import CartpoleController, LqrController
+    from coco_ros.systems.cartpole.plant import CartpolePlant
     from coco_ros.systems.cartpole.runs import Run
 
 
@@ -30,19 +31,19 @@ def balance(
     controller.reset()
     rig = Rig(plant, 1, disturbances or Disturbances())
     sources: Counter[str] = Counter()
-    outcome = _judge(plant, run)
+    outcome = _judge(plant, run, controller.plant)
     while not outcome:
         command = controller.step(rig.measure(), plant.time)
         sources[command.source] += 1
         for _ in rig.command(command.force, controller.period):
-            if outcome := _judge(plant, run):
+            if outcome := _judge(plant, run, controller.plant):
                 break
     return rig.finish(outcome, sources=dict(sources))
 
 
-def _judge(plant: Plant, run: Run) -> str | None:
+def _judge(plant: Plant, run: Run, nominal: CartpolePlant) -> str | None:
     state = plant.state
-    if is_settled(state):
+    if is_settled(state, nominal):
         return "reached"
     if abs(state[1]) > math.pi / 2:
         return "fell"

@@ -14,6 +14,8 @@ from coco_ros.systems.cartpole import physics
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
+    from coco_ros.systems.cartpole.plant import CartpolePlant
+
 try:
     import mujoco
 except ImportError:
@@ -36,15 +38,15 @@ _FLYER = """
 
 _CART_POLE = """
 <mujoco>
-  <option gravity="0 0 -{physics.GRAVITY}" integrator="RK4" timestep="{tick}"/>
+  <option gravity="0 0 -{plant.gravity}" integrator="RK4"/>
   <worldbody>
     <body>
-      <joint type="slide" axis="1 0 0" range="-{physics.RAIL_LIMIT} {physics.RAIL_LIMIT}"
+      <joint type="slide" axis="1 0 0" range="-{plant.rail_limit} {plant.rail_limit}"
              solreflimit="0.004 1" solimplimit="0.99 0.999 0.001"/>
-      <inertial pos="0 0 0" mass="{robot.cart_mass}" diaginertia="1 1 1"/>
+      <inertial pos="0 0 0" mass="{plant.cart_mass}" diaginertia="1 1 1"/>
       <body>
         <joint type="hinge" axis="0 -1 0"/>
-        <inertial pos="0 0 {physics.POLE_LENGTH}" mass="{robot.tip_mass}"
+        <inertial pos="0 0 {plant.pole_length}" mass="{plant.pole_mass}"
                   diaginertia="1e-9 1e-9 1e-9"/>
       </body>
     </body>
@@ -57,8 +59,10 @@ class MujocoPlant:
     """A `Plant` in MuJoCo. The flyer passes through obstacles: the closed loop judges contact."""
 
     def __init__(self, robot: Robot, state: ArrayLike = (0.0, 0.0, 0.0, 0.0)) -> None:
-        template = _FLYER if isinstance(robot, Flyer) else _CART_POLE
-        xml = template.format(tick=TICK, physics=physics, robot=robot)
+        if isinstance(robot, Flyer):
+            xml = _FLYER.format(robot=robot)
+        else:
+            xml = _CART_POLE.format(plant=robot.plant)
         self._robot = robot
         self._model = mujoco.MjModel.from_xml_string(xml)
         self._data = mujoco.MjData(self._model)
@@ -84,7 +88,7 @@ class MujocoPlant:
         forces = np.zeros(2)
         forces[: len(given)] = given
         if isinstance(self._robot, CartPole):
-            self._advance_between_walls(forces, ticks)
+            self._advance_between_walls(self._robot.plant, forces, ticks)
         elif ticks:
             # Runge-Kutta is exact for a free mass under a constant force, so one step will do.
             self._model.opt.timestep = ticks * TICK
@@ -95,13 +99,19 @@ class MujocoPlant:
     def close(self) -> None:
         """MuJoCo holds nothing but memory."""
 
-    def _advance_between_walls(self, forces: NDArray[np.float64], ticks: int) -> None:
+    def _advance_between_walls(
+        self, plant: CartpolePlant, forces: NDArray[np.float64], ticks: int
+    ) -> None:
         # MuJoCo's own contacts are not a spring and damper, so the wall law is applied as a force.
         positions, rates, applied = self._data.qpos, self._data.qvel, self._data.qfrc_applied
         on_cart, on_pole = forces.tolist()
+        options = self._model.opt
         for _ in range(ticks):
-            state = positions.tolist() + rates.tolist()
-            left, right = physics.wall_forces(state)
-            lever = -physics.POLE_LENGTH * math.cos(state[1])
-            applied[0], applied[1] = on_cart + left - right, on_pole + lever * (left - right)
-            mujoco.mj_step(self._model, self._data)
+            parts = physics.steps_a_millisecond(plant, positions.tolist() + rates.tolist())
+            options.timestep = TICK / parts
+            for _ in range(parts):
+                state = positions.tolist() + rates.tolist()
+                left, right = physics.wall_forces(plant, state)
+                lever = -plant.pole_length * math.cos(state[1])
+                applied[0], applied[1] = on_cart + left - right, on_pole + lever * (left - right)
+                mujoco.mj_step(self._model, self._data)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
-from coco_ros.systems.cartpole import physics
+from coco_ros.systems.cartpole.plant import SHIPPED, CartpolePlant
 
 if TYPE_CHECKING:
     import numpy as np
@@ -32,8 +32,7 @@ class CartPole:
     name: ClassVar[str] = "cartpole"
     joints: ClassVar[tuple[str, ...]] = ("cart_joint", "pole_joint")
 
-    cart_mass: float = physics.CART_MASS
-    tip_mass: float = physics.POLE_MASS
+    plant: CartpolePlant = SHIPPED
 
 
 Robot = Flyer | CartPole

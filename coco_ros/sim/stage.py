@@ -9,6 +9,7 @@ import numpy as np
 
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.sim.plant import CartPole, Flyer, Plant, Robot
+from coco_ros.systems.cartpole.plant import SHIPPED, CartpolePlant, plant_of
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
 
 if TYPE_CHECKING:
@@ -35,10 +36,12 @@ class Stage:
         return cls(Flyer(scene.robot.mass * (1 + mass_error)), start, scene)
 
     @classmethod
-    def for_cart_pole(cls, start: Sequence[float], mass_error: float = 0.0) -> Stage:
-        """The cart-pole, with both masses (1 + `mass_error`) times the nominal ones."""
-        nominal, scale = CartPole(), 1 + mass_error
-        return cls(CartPole(nominal.cart_mass * scale, nominal.tip_mass * scale), np.array(start))
+    def for_cart_pole(
+        cls, start: Sequence[float], mass_error: float = 0.0, plant: CartpolePlant = SHIPPED
+    ) -> Stage:
+        """The cart-pole, with both masses (1 + `mass_error`) times the plant's."""
+        cart, pole = (mass * (1 + mass_error) for mass in (plant.cart_mass, plant.pole_mass))
+        return cls(CartPole(plant._replace(cart_mass=cart, pole_mass=pole)), np.array(start))
 
 
 def read_stage(
@@ -48,22 +51,32 @@ def read_stage(
     start: Sequence[float] | None = None,
     goal: Sequence[float] | None = None,
     mass: float | None = None,
+    model: str = "",
 ) -> Stage:
     """Run number `run`, from 1, of the file `scene`; with no file, the demo's.
 
-    `start`, `goal` and `mass` (kg) replace the flyer scene's own. Raises a CocoError.
+    `start`, `goal` and `mass` (kg) replace the flyer scene's own. The cart-pole's plant and its
+    demo are those of `model`, a shipped name or a file; the flyer ignores it. Raises a CocoError.
     """
     if system == CartPole.name:
-        from coco_ros.systems.cartpole.runs import DEMO_START, read_runs
-
-        starts = [each.start for each in read_runs(scene)] if scene else [DEMO_START]
-        return Stage.for_cart_pole(pick_run(starts, run))
+        return _cart_pole_stage(model or CartPole.name, scene, run)
     if system != Flyer.name:
         raise ParameterError(f"cannot simulate {system!r}; choose freeflyer or cartpole")
     chosen = pick_run(read_scenes(scene or "demo", start or None, goal or None), run)
     if mass:
         chosen = replace(chosen, robot=replace(chosen.robot, mass=mass))
     return Stage.for_scene(chosen)
+
+
+def _cart_pole_stage(model: str, scene: str, run: int) -> Stage:
+    from coco_ros.runtime.policy import find_model
+    from coco_ros.runtime.storage.model_file import read_model
+    from coco_ros.systems.cartpole.runs import demo_start, read_runs
+
+    program = read_model(find_model(model)).program
+    plant = plant_of(program)
+    starts = [each.start for each in read_runs(scene, plant)] if scene else [demo_start(program)]
+    return Stage.for_cart_pole(pick_run(starts, run), plant=plant)
 
 
 def pick_run(runs: Sequence[_T], number: int) -> _T:

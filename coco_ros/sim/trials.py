@@ -15,6 +15,7 @@ from coco_ros.sim.cartpole import balance
 from coco_ros.sim.freeflyer import BoxesAhead, fly
 from coco_ros.sim.loop import Disturbances, RunLog
 from coco_ros.sim.stage import Stage, open_plant, pick_run
+from coco_ros.systems.cartpole.plant import CartpolePlant, plant_of
 from coco_ros.systems.cartpole.runs import Run, read_runs
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
 
@@ -76,23 +77,37 @@ def flyer_trials(
     ]
 
 
-def cart_pole_trials(file: str, options: Options, lqr: bool, resources: ExitStack) -> list[Trial]:
-    """The file's starts, for the contact-aware controller or for saturated LQR.
+def cart_pole_trials(
+    file: str, options: Options, lqr: bool, resources: ExitStack, exact: bool = False
+) -> list[Trial]:
+    """The file's starts on the model's plant, for its controller or for saturated LQR.
 
-    They share one simulator, which `resources` closes.
+    `exact` proves each plan, however long that takes. The trials share one simulator, which
+    `resources` closes.
     """
+    from coco_ros.runtime.policy import Policy, find_model
+    from coco_ros.runtime.storage.model_file import read_model
     from coco_ros.systems.cartpole.controller import CartpoleController, LqrController
 
-    starts = _select(read_runs(file), options)
-    controller = LqrController() if lqr else CartpoleController(options.model or "cartpole")
-    stage = Stage.for_cart_pole([0, 0, 0, 0], options.disturbances.mass_error)
+    model = read_model(find_model(options.model or "cartpole"))
+    nominal = plant_of(model.program)
+    starts = _select(read_runs(file, nominal), options)
+    controller: CartpoleController | LqrController
+    if lqr:
+        controller = LqrController(nominal)
+    elif exact:
+        controller = CartpoleController(Policy(model), deadline=None, mode="exact")
+    else:
+        controller = CartpoleController(Policy(model))
+    stage = Stage.for_cart_pole([0, 0, 0, 0], options.disturbances.mass_error, nominal)
     plant = resources.enter_context(closing(open_plant(options.simulator, stage)))
 
     def run(number: int, start: Run) -> RunLog:
         start = start.model_copy(update={"duration": options.duration or start.duration})
         return balance(start, controller, plant, _faults(options, number))
 
-    return [Trial(n, partial(run, n, start), _draw_balance) for n, start in starts.items()]
+    draw = partial(_draw_balance, nominal)
+    return [Trial(n, partial(run, n, start), draw) for n, start in starts.items()]
 
 
 def _select(runs: Sequence[_T], options: Options) -> dict[int, _T]:
@@ -117,7 +132,7 @@ def _draw_flight(scene: Scene, log: RunLog, path: Path) -> None:
         save_picture(path, scene, log.times, log.states, log.forces)
 
 
-def _draw_balance(log: RunLog, path: Path) -> None:
+def _draw_balance(plant: CartpolePlant, log: RunLog, path: Path) -> None:
     from coco_ros.systems.cartpole.plot import plot_run
 
-    plot_run(log.times, log.states, log.forces, path)
+    plot_run(log.times, log.states, log.forces, path, plant=plant)

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 from xml.etree import ElementTree
 
 from coco_ros.runtime.resources import resource_path
-from coco_ros.sim.plant import Flyer, Robot
-from coco_ros.systems.cartpole.physics import POLE_LENGTH
+from coco_ros.sim.plant import CartPole, Flyer, Robot
+from coco_ros.systems.cartpole.scales import scales_of
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
     from coco_ros.sim.stage import Stage
+    from coco_ros.systems.cartpole.plant import CartpolePlant
 
 FLYER_LINK = "base_link"
 
@@ -28,13 +29,35 @@ class Link(NamedTuple):
 
 
 def urdf(stage: Stage) -> str:
-    """The robot's description; the flyer has its scene's radius."""
+    """The robot's description; the flyer has its scene's radius, the cart-pole its plant's size."""
     robot = ElementTree.parse(resource_path("urdf", f"{stage.robot.name}.urdf")).getroot()
     if stage.scene is not None:
         # A robot that plans as a point is still drawn.
         for disc in robot.iter("cylinder"):
             disc.set("radius", str(max(float(stage.scene.robot.radius), 0.01)))
+    if isinstance(stage.robot, CartPole):
+        _fit_cart_pole(robot, stage.robot.plant)
     return ElementTree.tostring(robot, "unicode")
+
+
+def _fit_cart_pole(robot: ElementTree.Element, plant: CartpolePlant) -> None:
+    """The file is drawn for a pole of 1 m."""
+    for part in robot.iter():
+        for key in {"size", "radius", "length", "xyz"} & set(part.keys()):
+            if part.tag != "axis":
+                sizes = (float(size) * plant.pole_length for size in part.attrib[key].split())
+                part.set(key, " ".join(f"{size:.12g}" for size in sizes))
+    (rail,) = robot.iterfind("link[@name='rail']//box")
+    length = 2 * plant.rail_limit + 0.25 * plant.pole_length
+    rail.set("size", " ".join([f"{length:.12g}", *rail.attrib["size"].split()[1:]]))
+    (limit,) = robot.iter("limit")
+    values = {
+        "lower": -plant.rail_limit,
+        "upper": plant.rail_limit,
+        "effort": plant.force_limit,
+        "velocity": float(limit.attrib["velocity"]) * max(scales_of(plant).state[2], 1.0),
+    }
+    limit.attrib = {key: f"{value:.12g}" for key, value in values.items()}
 
 
 def links(robot: Robot, state: Sequence[float], frame: str) -> list[Link]:
@@ -46,5 +69,5 @@ def links(robot: Robot, state: Sequence[float], frame: str) -> list[Link]:
         Link("rail", frame),
         Link("cart", "rail", (state[0], 0.0, 0.0)),
         Link("pole", "cart", rotation=(0.0, -math.sin(half), 0.0, math.cos(half))),
-        Link("tip", "pole", (0.0, 0.0, POLE_LENGTH)),
+        Link("tip", "pole", (0.0, 0.0, robot.plant.pole_length)),
     ]

@@ -1,5 +1,6 @@
 <?xml version="1.0"?>
-<!-- The cart-pole as RViz draws it. A positive angle moves the tip toward -x. -->
+<!-- The cart-pole as RViz draws it. A positive angle moves the tip toward -x.
+     These are the shipped plant's values; coco_ros.sim.urdf puts in the model's. -->
 <robot name="cartpole">
   <material name="blue"><color rgba="0.1 0.4 0.8 1"/></material>
   <material name="grey"><color rgba="0.6 0.6 0.63 1"/></material>

@@ -22,7 +22,7 @@ class DartPlant:
     def __init__(self, stage):
         import dartpy
 
-        self._dart = dartpy
+        self._dart, self._spec = dartpy, stage.robot
         with tempfile.TemporaryDirectory() as folder:
             sdf = ElementTree.parse(prepare(stage, folder).world).find("world")
         self._world = self._dart.simulation.World()
@@ -53,7 +53,8 @@ class DartPlant:
         self._robot.setVelocities((state - self._origin)[2:])
         for name, side in (("left_wall", -1), ("right_wall", 1)):
             if wall := self._models.get(name):
-                wall.setPositions([max(side * physics.tip(state)[0] - physics.WALL_DISTANCE, 0)])
+                tip, _ = physics.tip(self._spec.plant, state)
+                wall.setPositions([max(side * tip - self._spec.plant.wall_distance, 0)])
                 wall.resetVelocities()
 
     def advance(self, force, duration):

@@ -2,17 +2,27 @@
 
 import numpy as np
 import pytest
+from cartpoles import LIGHT, SHORT
 
 from coco_ros.sim.gazebo.lead_in import LeadIn
 from coco_ros.sim.stage import Stage
+from coco_ros.systems.cartpole.plant import SHIPPED
 
 
 @pytest.mark.parametrize("engine", ["mujoco", "dart"])
 @pytest.mark.parametrize(
-    "start", [[0.1, -0.07, -0.9, -0.5], [-0.3, 0.1, 0.4, 0.2], [0.45, -0.07, 0.0, 0.0]]
+    ("constants", "start"),
+    [
+        (SHIPPED, [0.1, -0.07, -0.9, -0.5]),
+        (SHIPPED, [-0.3, 0.1, 0.4, 0.2]),
+        (SHIPPED, [0.45, -0.07, 0.0, 0.0]),
+        (SHORT, [0.1, -0.2, 0.5, -0.6]),
+        (LIGHT, [0.1, -0.2, 0.4, -0.4]),
+    ],
 )
-def test_it_holds_until_released_and_lets_go_at_the_start(open_engine, engine, start):
-    plant, lead_in = open_engine(engine, Stage.for_cart_pole([0, 0, 0, 0])), LeadIn(start)
+def test_it_holds_until_released_and_lets_go_at_the_start(open_engine, engine, constants, start):
+    plant = open_engine(engine, Stage.for_cart_pole([0, 0, 0, 0], plant=constants))
+    lead_in = LeadIn(start, constants)
     late = np.zeros(2)
     while (forces := lead_in.forces(plant.state, plant.time, plant.time >= 6)) is not None:
         plant.advance(late, 0.005)

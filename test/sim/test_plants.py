@@ -4,10 +4,12 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from cartpoles import LIGHT, SHORT
 from scipy.integrate import solve_ivp
 
 from coco_ros.sim.plant import CartPole, Flyer
 from coco_ros.sim.stage import Stage
+from coco_ros.systems.cartpole.plant import SHIPPED
 
 SIMULATORS = ["mujoco", "dart", pytest.param("gazebo", marks=pytest.mark.gazebo)]
 
@@ -18,14 +20,33 @@ def cart_pole(request, open_engine):
         yield plant
 
 
-def cart_pole_rates(_, state, force):
+def cart_pole_rates(_, state, force, plant=SHIPPED):
+    cart_mass, mass, length, _, _, wall, spring, damper, gravity = plant
     cart, angle, speed, spin = state
-    sin, cos = np.sin(angle), np.cos(angle)
-    tip, tip_speed = cart - sin, speed - cos * spin
-    left = max(0, 100 * (-tip - 0.5) - 30 * tip_speed) if tip <= -0.5 else 0
-    right = max(0, 100 * (tip - 0.5) + 30 * tip_speed) if tip >= 0.5 else 0
-    forces = [force + left - right - sin * spin**2, 10 * sin - cos * (left - right)]
-    return [speed, spin, *np.linalg.solve([[2, -cos], [-cos, 1]], forces)]
+    x, z = length * np.sin(angle), length * np.cos(angle)
+    tip, tip_speed = cart - x, speed - z * spin
+    left = max(0, spring * (-tip - wall) - damper * tip_speed) if tip <= -wall else 0
+    right = max(0, spring * (tip - wall) + damper * tip_speed) if tip >= wall else 0
+    forces = [force + left - right - mass * x * spin**2, mass * gravity * x - z * (left - right)]
+    inertia = [[cart_mass + mass, -mass * z], [-mass * z, mass * length**2]]
+    return [speed, spin, *np.linalg.solve(inertia, forces)]
+
+
+@pytest.mark.parametrize("simulator", SIMULATORS)
+@pytest.mark.parametrize("plant", [SHORT, LIGHT], ids=["short", "light"])
+def test_another_plant_follows_its_own_equations_and_rail(simulator, plant, open_engine):
+    with closing(open_engine(simulator, Stage(CartPole(plant), np.zeros(4)))) as engine:
+        for start in ([0, 0.02, 0, 0], [0.1, -0.2, 0.4, -0.2], [-0.15, 0.2, -0.3, 0.3]):
+            engine.reset(start)
+            engine.advance(0.2, 0.3)
+            exact = solve_ivp(
+                cart_pole_rates, (0, 0.3), start, args=(0.2, plant), max_step=1e-3, rtol=1e-8
+            )
+            assert engine.state == pytest.approx(exact.y[:, -1], abs=0.015, rel=0.03)
+        reach = (plant.rail_limit - plant.wall_distance) / plant.pole_length
+        engine.reset([plant.rail_limit - 0.01, np.arcsin(min(reach + 0.1, 1)), 0.5, 0])
+        engine.advance(plant.force_limit, 0.04)
+        assert engine.state[0] < plant.rail_limit + 1e-3
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,13 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import yaml
+from cartpoles import LIGHT
 from scipy.spatial.transform import Rotation
 
 from coco_ros.runtime.resources import resource_path
-from coco_ros.sim.stage import Stage, read_stage
+from coco_ros.sim.stage import Stage
 from coco_ros.sim.urdf import links, urdf
-from coco_ros.systems.cartpole import physics
+from coco_ros.systems.cartpole.plant import SHIPPED
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.scene import Scene
 
@@ -22,8 +23,9 @@ def triple(joint, tag):
     return np.zeros(3) if element is None else np.array(element.get("xyz").split(), float)
 
 
-def test_the_cart_poles_transforms_are_those_of_its_urdf_and_put_the_tip_in_place():
-    stage = read_stage("cartpole")
+@pytest.mark.parametrize("plant", [SHIPPED, LIGHT])
+def test_the_cart_poles_transforms_are_those_of_its_urdf_and_put_the_tip_in_place(plant):
+    stage = Stage.for_cart_pole(STATE, plant=plant)
     robot = ElementTree.fromstring(urdf(stage))
     root, *moving = links(stage.robot, STATE, "map")
     assert (root.name, root.parent) == (robot.find("link").get("name"), "map")
@@ -37,7 +39,11 @@ def test_the_cart_poles_transforms_are_those_of_its_urdf_and_put_the_tip_in_plac
         assert link.position == pytest.approx(triple(joint, "origin") + motion * slides)
         assert Rotation.from_quat(link.rotation).as_rotvec() == pytest.approx(motion * (not slides))
         place, turn = place + turn.apply(link.position), turn * Rotation.from_quat(link.rotation)
-    assert place == pytest.approx([physics.tip(STATE)[0], 0, np.cos(STATE[1])])
+    lean = plant.pole_length * np.array([-np.sin(STATE[1]), 0, np.cos(STATE[1])])
+    assert place - lean == pytest.approx([STATE[0], 0, 0])
+    limit = {key: float(value) for key, value in robot.find(".//limit").items()}
+    assert (limit["upper"], limit["effort"]) == (plant.rail_limit, plant.force_limit)
+    assert float(robot.find(".//cylinder").get("length")) == plant.pole_length
 
 
 def test_the_flyer_has_its_scenes_radius_and_its_position():

@@ -16,7 +16,7 @@ def time_steps(controller: CartpoleController, trials: list[Run]) -> str:
         for visit in visits(controller, trial.start, trial.duration):
             seconds["all"].append(visit.seconds)
             seconds[visit.command.source].append(visit.seconds)
-        settled += is_settled(visit.state)
+        settled += is_settled(visit.state, controller.plant)
 
     rows = [[source, str(len(times)), *spread(times)] for source, times in sorted(seconds.items())]
     return f"{table(['Source', 'Steps', *SPREAD], rows)}\n\n{settled} of {len(trials)} runs settled"
@@ -30,14 +30,14 @@ def compare_with_lqr(controller: CartpoleController, trials: list[Run], picture:
     from coco_ros.systems.cartpole.plot import plot_comparison
 
     laws: dict[str, CartpoleController | LqrController] = {
-        "Saturated LQR": LqrController(),
+        "Saturated LQR": LqrController(controller.plant),
         "Contact MPC": controller,
     }
-    plant, panels = MujocoPlant(CartPole()), {}
+    plant, panels = MujocoPlant(CartPole(controller.plant)), {}
     for name, law in laws.items():
         logs = [balance(trial, law, plant) for trial in trials]
         recovered = sum(log.outcome == "reached" for log in logs)
         title = f"{name}: {recovered} of {len(logs)} recover"
         panels[title] = [(log.times, log.states) for log in logs]
-    plot_comparison(panels, picture)
+    plot_comparison(panels, picture, controller.plant)
     return "\n".join(f"{title} in MuJoCo" for title in panels)

@@ -16,6 +16,7 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.cartpole import physics
 from coco_ros.systems.cartpole.controller import Command, checked_state
 from coco_ros.systems.cartpole.physics import Array
+from coco_ros.systems.cartpole.plant import CartpolePlant
 
 _LONGEST_DIFFERENCE = 0.1  # Seconds; over a longer gap, two positions say little about velocity.
 
@@ -65,13 +66,15 @@ class JointReader:
         return checked_state(np.tile(signs, 2) * [*np.subtract(readings, offsets), *rates])
 
 
-def trajectory(header: Header, joints: Joints, plan: Array, delay: float) -> JointTrajectory:
+def trajectory(
+    header: Header, joints: Joints, plan: Array, delay: float, step: float
+) -> JointTrajectory:
     """The plan as the robot's joints would read it, starting `delay` seconds after the stamp."""
     readings = plan * np.tile(joints.signs, 2)
     readings[:, :2] += joints.offsets
     points = []
     for index, row in enumerate(readings.tolist()):
-        sec, nanosec = divmod(round(1e9 * (delay + index * physics.STEP)), 10**9)
+        sec, nanosec = divmod(round(1e9 * (delay + index * step)), 10**9)
         after = Duration(sec=sec, nanosec=nanosec)
         points.append(
             JointTrajectoryPoint(positions=row[:2], velocities=row[2:], time_from_start=after)
@@ -79,26 +82,28 @@ def trajectory(header: Header, joints: Joints, plan: Array, delay: float) -> Joi
     return JointTrajectory(header=header, joint_names=list(joints.names), points=points)
 
 
-def scene_markers(header: Header, state: Array, command: Command) -> MarkerArray:
+def scene_markers(
+    plant: CartpolePlant, header: Header, state: Array, command: Command
+) -> MarkerArray:
     """The rail along x with z up, the walls, the robot and the tip's planned path."""
-    cart = (state[0], 0, 0)
-    rail = [(-physics.RAIL_LIMIT, 0, 0), (physics.RAIL_LIMIT, 0, 0)]
+    cart, unit = (state[0], 0, 0), plant.pole_length
+    rail = [(-plant.rail_limit, 0, 0), (plant.rail_limit, 0, 0)]
+    body, wall = ([unit * side for side in box] for box in ((0.2, 0.1, 0.08), (0.1, 0.3, 0.4)))
     markers = [
-        marker(header, "rail", Marker.LINE_STRIP, GREY, [0.01], rail),
-        marker(header, "cart", Marker.CUBE, GREY, (0.2, 0.1, 0.08), position=cart),
-        marker(header, "pole", Marker.LINE_STRIP, BLUE, [0.02], [cart, _tip(state)]),
+        marker(header, "rail", Marker.LINE_STRIP, GREY, [0.01 * unit], rail),
+        marker(header, "cart", Marker.CUBE, GREY, body, position=cart),
+        marker(header, "pole", Marker.LINE_STRIP, BLUE, [0.02 * unit], [cart, _tip(plant, state)]),
     ]
-    size = (0.1, 0.3, 0.4)
-    for index, reaction in enumerate(physics.wall_forces(state)):
-        centre = ((2 * index - 1) * (physics.WALL_DISTANCE + size[0] / 2), 0, 0.9)
+    for index, reaction in enumerate(physics.wall_forces(plant, state)):
+        centre = ((2 * index - 1) * (plant.wall_distance + wall[0] / 2), 0, 0.9 * unit)
         colour = (*(ORANGE if reaction else GREY), 0.6)
-        markers.append(marker(header, "walls", Marker.CUBE, colour, size, (), centre, index))
-    path = [] if command.plan is None else map(_tip, command.plan)
-    markers.append(marker(header, "plan", Marker.SPHERE_LIST, ORANGE, [0.02] * 3, path))
+        markers.append(marker(header, "walls", Marker.CUBE, colour, wall, (), centre, index))
+    path = [] if command.plan is None else [_tip(plant, row) for row in command.plan]
+    markers.append(marker(header, "plan", Marker.SPHERE_LIST, ORANGE, [0.02 * unit] * 3, path))
     if command.plan is None:
         markers[-1].action = Marker.DELETE
     return MarkerArray(markers=markers)
 
 
-def _tip(state: Array) -> tuple[float, float, float]:
-    return physics.tip(state)[0], 0, physics.POLE_LENGTH * math.cos(state[1])
+def _tip(plant: CartpolePlant, state: Array) -> tuple[float, float, float]:
+    return physics.tip(plant, state)[0], 0, plant.pole_length * math.cos(state[1])

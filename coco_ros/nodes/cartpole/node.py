@@ -14,6 +14,7 @@ from coco_ros.nodes.common.health import ERROR, OK, WARN
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.cartpole.controller import MAX_DELAY, CartpoleController, Command
 from coco_ros.systems.cartpole.physics import Array
+from coco_ros.systems.cartpole.scales import scales_of
 
 _RECOVERING = ("recovering", "", OK)
 _REPORTS = {
@@ -95,7 +96,8 @@ class CartpoleNode(ControlNode[CartpoleSettings]):
         self._commands.publish(Float64MultiArray(data=[self.settings.cart_sign * command.force]))
         header = Header(stamp=stamp, frame_id=self.settings.frame)
         if command.plan is not None and self._trajectory.get_subscription_count():
-            plan = trajectory(header, self._joints, command.plan, self.settings.delay)
+            step = scales_of(self._controller.plant).step
+            plan = trajectory(header, self._joints, command.plan, self.settings.delay, step)
             self._trajectory.publish(plan)
         self._unshown = (header, state, command)
         self.health.report(*_REPORTS.get(command.source, _RECOVERING), command.result)
@@ -106,7 +108,7 @@ class CartpoleNode(ControlNode[CartpoleSettings]):
     def tick(self) -> None:
         super().tick()
         if self._unshown is not None and self._markers.get_subscription_count():
-            self._markers.publish(scene_markers(*self._unshown))
+            self._markers.publish(scene_markers(self._controller.plant, *self._unshown))
         self._unshown = None
 
 

@@ -13,8 +13,8 @@ from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRo
 from coco_ros.sim.gazebo.lead_in import LeadIn
 from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic
 from coco_ros.sim.gazebo.world import origin_of
+from coco_ros.sim.plant import CartPole
 
-_PERIOD = 0.0095  # s; Gazebo may report every millisecond, and a controller needs 100 Hz
 _SILENCE = 5.0  # s
 
 
@@ -28,7 +28,9 @@ class GazeboAdapter(SimulatedRobot[RobotSettings]):
         super().configure()
         stage = self.stage
         self._origin = origin_of(stage.scene)
-        self._lead_in = LeadIn(stage.start) if stage.scene is None else None
+        self._lead_in = None
+        if isinstance(stage.robot, CartPole):
+            self._lead_in = LeadIn(stage.start, stage.robot.plant)
         self._published = -np.inf
         self._heard = time.monotonic()
         self._forces = [
@@ -70,7 +72,8 @@ class GazeboAdapter(SimulatedRobot[RobotSettings]):
                 self.on_command()
             else:
                 self._send(forces)
-        if abs(now - self._published) >= _PERIOD:
+        # Gazebo may report every millisecond.
+        if abs(now - self._published) >= 0.95 * self.period:
             self._published = now
             self.publish_state(state, message.header.stamp)
 

@@ -17,15 +17,19 @@ from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.nodes.simulation.appearance import Appearance
+from coco_ros.sim.plant import TICK, CartPole
 from coco_ros.sim.stage import OBSTACLE_HEIGHT, read_stage
 from coco_ros.sim.urdf import FLYER_LINK
+from coco_ros.systems.cartpole.scales import scales_of
 from coco_ros.systems.freeflyer.scene import Scene
 
+_PERIOD = 0.01
 _LARGEST_FORCE = 1e6  # N; beyond it a physics engine gives up
 
 
 class RobotSettings(NodeSettings):
     system: Literal["freeflyer", "cartpole"] = Field("freeflyer", description="The robot")
+    model: str = Field("", description="The cart-pole's model, for its plant; empty if shipped")
     scene: str = Field("", description="A file of runs; empty for the demo's")
     run: int = Field(1, ge=1, description="Which of the file's runs")
     start: list[float] = Field([], description="Replaces the flyer's start (x, y), in metres")
@@ -43,10 +47,16 @@ class SimulatedRobot(CocoNode[_SettingsT]):
     status_topic = "~/status"
 
     def configure(self) -> None:
-        chosen = self.settings.model_dump(include={"scene", "run", "start", "goal", "mass"})
+        chosen = self.settings.model_dump(
+            include={"scene", "run", "start", "goal", "mass", "model"}
+        )
         self.stage = read_stage(self.settings.system, **chosen)
         #: Holds until the next command, as an effort controller's does; None before the first.
         self.force: NDArray[np.float64] | None = None
+        #: Seconds between two states, which is at most half of the controller's period.
+        self.period = _PERIOD
+        if isinstance(robot := self.stage.robot, CartPole):
+            self.period = min(_PERIOD, max(round(scales_of(robot.plant).period / 2, 3), TICK))
         self._appearance = Appearance(self, self.stage)
         self._has_moved = False
         self._listeners: dict[Any, int] = {}

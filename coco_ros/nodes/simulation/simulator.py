@@ -14,9 +14,6 @@ from coco_ros.sim.collision import arc_clearance
 from coco_ros.sim.plant import Flyer, Plant
 from coco_ros.sim.stage import open_plant
 
-_STEP_NANOSECONDS = 10_000_000
-_STEP = _STEP_NANOSECONDS / 1e9
-
 
 class Settings(RobotSettings):
     sim: Literal["mujoco", "gazebo_classic"] = Field("mujoco", description="The physics engine")
@@ -38,7 +35,7 @@ class Simulator(SimulatedRobot[Settings]):
         self._steps = 0
         self._clock_topic = self.create_publisher(ClockMessage, "/clock", 10)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(_STEP / self.settings.real_time_factor, self._step, clock=steady)
+        self.create_timer(self.period / self.settings.real_time_factor, self._step, clock=steady)
 
     def cleanup(self) -> None:
         if self._plant is not None:
@@ -51,12 +48,12 @@ class Simulator(SimulatedRobot[Settings]):
         # Until a controller is there, the robot is held at its start while the clock runs.
         if self.force is not None:
             self._watch_for_collision(self._plant.state, self.force)
-            self._plant.advance(self.force, _STEP)
+            self._plant.advance(self.force, self.period)
         elif self.settings.gui:  # Gazebo serves its window only between steps.
-            self._plant.advance(0, _STEP)
+            self._plant.advance(0, self.period)
             self._plant.reset(self.stage.start)
         self._steps += 1
-        stamp = Time(nanoseconds=self._steps * _STEP_NANOSECONDS).to_msg()
+        stamp = Time(nanoseconds=self._steps * round(self.period * 1e9)).to_msg()
         self._clock_topic.publish(ClockMessage(clock=stamp))
         self.publish_state(self._plant.state, stamp)
 
@@ -64,7 +61,7 @@ class Simulator(SimulatedRobot[Settings]):
         robot, scene = self.stage.robot, self.stage.scene
         if scene is not None and isinstance(robot, Flyer):
             limits = (scene.obstacles, scene.workspace, scene.robot.radius)
-            if arc_clearance(state, force / robot.mass, _STEP, *limits) < scene.robot.radius:
+            if arc_clearance(state, force / robot.mass, self.period, *limits) < scene.robot.radius:
                 self.health.fault("collision", f"collision at ({state[0]:.3f}, {state[1]:.3f})")
 
 

@@ -59,9 +59,10 @@ class GazeboPlant:
         request = np.zeros(9)
         request[3:7] = joints
         if isinstance(self._robot, CartPole):
-            position, _ = physics.tip(joints)
-            request[7:] = np.maximum([-position, position], physics.WALL_DISTANCE)
-            request[7:] -= physics.WALL_DISTANCE
+            position, _ = physics.tip(self._robot.plant, joints)
+            request[7:] = np.maximum(
+                np.array([-position, position]) - self._robot.plant.wall_distance, 0
+            )
         self._exchange(request)
         self._ticks = 0
 

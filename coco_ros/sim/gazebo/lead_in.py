@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coco_ros.systems.cartpole import physics
+from coco_ros.systems.cartpole.plant import SHIPPED, CartpolePlant
+from coco_ros.systems.cartpole.scales import scales_of
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -24,10 +26,11 @@ _HELD = 0.002  # m, rad and their rates
 class LeadIn:
     """Forces on both joints until the cart-pole passes through `start`."""
 
-    def __init__(self, start: ArrayLike) -> None:
+    def __init__(self, start: ArrayLike, plant: CartpolePlant = SHIPPED) -> None:
+        self._plant, self._seconds = plant, _THROW_SECONDS * min(scales_of(plant).fall, 1.0)
         position, velocity = np.reshape(start, (2, 2))
-        self._rest = position - velocity * _THROW_SECONDS / 2
-        self._throw = velocity / _THROW_SECONDS
+        self._rest = position - velocity * self._seconds / 2
+        self._throw = velocity / self._seconds
         self._thrown_at: float | None = None
 
     def forces(
@@ -42,10 +45,11 @@ class LeadIn:
         if self._thrown_at is None and release and is_held:
             self._thrown_at = time
         elapsed = 0.0 if self._thrown_at is None else time - self._thrown_at
-        if elapsed >= _THROW_SECONDS:
+        if elapsed >= self._seconds:
             return None
         throw = self._throw * (self._thrown_at is not None)
         return _inverse_dynamics(
+            self._plant,
             state,
             throw
             + _STIFFNESS * (self._rest + throw * elapsed**2 / 2 - position)
@@ -54,14 +58,14 @@ class LeadIn:
 
 
 def _inverse_dynamics(
-    state: NDArray[np.float64], acceleration: NDArray[np.float64]
+    plant: CartpolePlant, state: NDArray[np.float64], acceleration: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """The joint forces that give this acceleration, against gravity and the walls' springs."""
-    mass, length = physics.POLE_MASS, physics.POLE_LENGTH
+    mass, length = plant.pole_mass, plant.pole_length
     sin, cos = math.sin(state[1]), math.cos(state[1])
-    inertia = np.array([[physics.CART_MASS / mass + 1, -length * cos], [-length * cos, length**2]])
-    bias = length * sin * np.array([state[3] ** 2, -physics.GRAVITY])
+    inertia = np.array([[plant.cart_mass / mass + 1, -length * cos], [-length * cos, length**2]])
+    bias = length * sin * np.array([state[3] ** 2, -plant.gravity])
     # Cancelling the walls' damping too, through a delay, would shake the pole.
-    left, right = physics.wall_forces(state * [1, 1, 0, 0])
+    left, right = physics.wall_forces(plant, state * [1, 1, 0, 0])
     wall = (left - right) * np.array([1, -length * cos])
     return np.asarray(mass * (inertia @ acceleration + bias) - wall)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 #: The bridge's ROS topics are relative, so that they follow its namespace.
 JOINT_STATES_TOPIC = "gazebo/joint_states"
-_DART_PLATE_MASS = 0.04  # kg; it must exceed the wall's damping times the step
+_DART_PLATE_MARGIN = 0.04 / 0.0301  # The plate must outweigh d·h + k·h²; 40 g on the shipped wall.
 
 
 class Files(NamedTuple):
@@ -67,8 +67,10 @@ def _suit_wall_to_dart(wall: Element) -> None:
     """
     mass, spring, damper = (next(wall.iter(tag)) for tag in ("mass", "spring_stiffness", "damping"))
     k, d = float(spring.text or 0), float(damper.text or 0)
-    scale = _DART_PLATE_MASS / (_DART_PLATE_MASS - d * TICK - k * TICK**2)
-    mass.text, spring.text, damper.text = map(str, (_DART_PLATE_MASS, scale * k, scale * d))
+    added = d * TICK + k * TICK**2
+    plate = max(float(f"{_DART_PLATE_MARGIN * added:.6g}"), float(mass.text or 0))
+    scale = plate / (plate - added)
+    mass.text, spring.text, damper.text = map(str, (plate, scale * k, scale * d))
 
 
 def _add_system(parent: Element, name: str, *settings: tuple[str, str]) -> None:

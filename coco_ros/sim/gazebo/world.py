@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import NDArray
 
+    from coco_ros.systems.cartpole.plant import CartpolePlant
     from coco_ros.systems.freeflyer.scene import Scene
 
 MAX_BOXES = 5000  # Gazebo 11 takes about 0.4 MB for each
@@ -40,7 +41,7 @@ class World:
         self.model = _child(_read(robot.name), "model")
         self.world.append(self.model)
         if isinstance(robot, CartPole):
-            self._set_up_cart_pole(robot)
+            self._set_up_cart_pole(robot.plant)
         else:
             self._set_up_flyer(robot, scene)
 
@@ -50,16 +51,29 @@ class World:
         with atomic_path(path) as draft:
             ElementTree.ElementTree(self._root).write(draft, "utf-8", xml_declaration=True)
 
-    def _set_up_cart_pole(self, robot: CartPole) -> None:
-        self._set_mass("cart", robot.cart_mass)
-        self._set_mass("pole", robot.tip_mass)
+    def _set_up_cart_pole(self, plant: CartpolePlant) -> None:
+        """The files are drawn for a pole of 1 m, and scale with it."""
+        size, end = plant.pole_length, plant.rail_limit + 0.125 * plant.pole_length
+        _scale(self.model, size)
+        self._set_mass("cart", plant.cart_mass)
+        self._set_mass("pole", plant.pole_mass)
+        for moment in _child(self.model, "link[@name='pole']/inertial/inertia"):
+            _multiply(moment, plant.pole_mass * size**2)
+        _set(self.world, "gravity", -plant.gravity, place=2)
+        _set(self.model, ".//limit/lower", -plant.rail_limit)
+        _set(self.model, ".//limit/upper", plant.rail_limit)
+        _set(self.model, ".//visual[@name='rail']//size", 2 * end)
+        _set(self.model, ".//visual[@name='left_leg']/pose", -end)
+        _set(self.model, ".//visual[@name='right_leg']/pose", end)
         for name, yaw in (("left_wall", math.pi), ("right_wall", 0.0)):
-            wall = _child(_read("wall"), "model")
+            wall = _wall(plant)
             wall.set("name", name)
             _add(wall, "pose", [0, 0, 0, 0, 0, yaw])
             self.world.append(wall)
-        _add_box(self._scenery(), "floor", [-1.5, 1.5, -0.6, 0.6], -0.02, _TABLE)
-        self._camera = [0.6, -3.9, 1.9, 0, 0.17, 1.72]
+        view = max(size, end / 1.025, plant.wall_distance)
+        floor = [-1.5 * view, 1.5 * view, -0.6 * size, 0.6 * size]
+        _add_box(self._scenery(), "floor", floor, -0.02, _TABLE)
+        self._camera = [0.6 * view, -3.9 * view, 1.2 * size + 0.7 * view, 0, 0.17, 1.72]
 
     def _set_up_flyer(self, robot: Flyer, scene: Scene | None) -> None:
         self._set_mass("body", robot.mass)
@@ -109,6 +123,36 @@ def add_plugin(parent: Element, filename: str, name: str, *settings: tuple[str, 
     plugin = SubElement(parent, "plugin", filename=filename, name=name)
     for tag, text in settings:
         SubElement(plugin, tag).text = text
+
+
+def _wall(plant: CartpolePlant) -> Element:
+    wall = _child(_read("wall"), "model")
+    _scale(wall, plant.pole_length)
+    # The tip's radius and half of the plate lie between the wall's place and the plate's centre.
+    _set(wall, "link[@name='plate']/pose", plant.wall_distance + 0.15 * plant.pole_length)
+    _multiply(_child(wall, ".//mass"), plant.pole_mass)
+    _set(wall, ".//spring_stiffness", plant.wall_stiffness)
+    _set(wall, ".//damping", plant.wall_damping)
+    return wall
+
+
+def _scale(model: Element, factor: float) -> None:
+    """Every length; no pose in these files has a rotation."""
+    for part in model.iter():
+        if part.tag in ("pose", "size", "radius", "length"):
+            _multiply(part, factor)
+
+
+def _multiply(part: Element, factor: float) -> None:
+    part.text = " ".join(f"{float(word) * factor:.12g}" for word in (part.text or "").split())
+
+
+def _set(parent: Element, path: str, number: float, place: int = 0) -> None:
+    """Replace one of an element's numbers."""
+    part = _child(parent, path)
+    words = (part.text or "").split()
+    words[place] = f"{number:.12g}"
+    part.text = " ".join(words)
 
 
 def _extent(scene: Scene) -> NDArray[np.float64]:

@@ -13,8 +13,10 @@ from coco_ros.runtime.first_compile import compiles
 from coco_ros.runtime.policy import Policy, load
 from coco_ros.runtime.recorder import needs_guess
 from coco_ros.runtime.result import Result
-from coco_ros.systems.cartpole.lqr import GAIN, clear_rollout, saturated_force
-from coco_ros.systems.cartpole.physics import FORCE_LIMIT, HORIZON, STEP, Array, advance
+from coco_ros.systems.cartpole.lqr import Regulator
+from coco_ros.systems.cartpole.physics import Array, advance
+from coco_ros.systems.cartpole.plant import SHIPPED, CartpolePlant, not_a_cartpole, plant_of
+from coco_ros.systems.cartpole.scales import HORIZON, scales_of
 
 MAX_DELAY = 0.2
 _MAX_STATE = 1e6
@@ -30,7 +32,7 @@ class Command:
     source: str
     """The solve's source, or else lqr, fallback (no plan in time, so LQR) or fallen (no force)."""
     plan: Array | None = None
-    """The states expected from when the force acts, one row a STEP."""
+    """The states expected from when the force acts, one row a step of the plan."""
     result: Result | None = None
     """This step's solve, if it needed one."""
 
@@ -38,14 +40,18 @@ class Command:
 class LqrController:
     """Saturated LQR at the rate that it was designed for. The baseline: it knows of no wall."""
 
-    period = STEP
+    period = scales_of(SHIPPED).step
+
+    def __init__(self, plant: CartpolePlant = SHIPPED) -> None:
+        self.plant, self.period = plant, scales_of(plant).step
+        self._regulator = Regulator(plant)
 
     def reset(self) -> None:
         """There is nothing to forget."""
 
     def step(self, state: ArrayLike, time: float) -> Command:
         """The command for `state`. Raises ParameterError unless it is four finite numbers."""
-        return Command(saturated_force(GAIN, checked_state(state)), "lqr")
+        return Command(self._regulator.force(checked_state(state)), "lqr")
 
 
 class CartpoleController:
@@ -53,11 +59,12 @@ class CartpoleController:
 
     `deadline` (s, or None) bounds each solve. `delay` (s) is the time from a state's measurement
     until its command acts; the controller plans from the state that it expects by then.
+    `mode` is that of each solve. The plant is the one that the model was made for.
     Construction loads and compiles everything, and raises a CocoError for a wrong argument.
     """
 
-    period = 0.02
-    """Seconds between steps. Faster is harmless, and 0.05 still works."""
+    period = scales_of(SHIPPED).period
+    """Seconds between steps, fewer for a quicker plant. Faster is harmless."""
 
     @compiles("the cart-pole's controller")
     def __init__(
@@ -65,22 +72,26 @@ class CartpoleController:
         model: str | Path | Policy = "cartpole",
         deadline: float | None = 0.005,
         delay: float = 0.0,
+        mode: str = "fast",
     ) -> None:
         if not 0 <= delay <= MAX_DELAY:
             raise ParameterError(f"delay: {delay} is not between 0 and {MAX_DELAY} s")
         self.policy = load(model) if isinstance(model, str | Path) else model
-        self._deadline, self._delay = deadline, float(delay)
+        self._deadline, self._delay, self._mode = deadline, float(delay), mode
         self._sent: deque[tuple[float, float]] = deque(maxlen=1000)  # (acts from, force)
         self._guess: Result | None = None
+        self.plant = plant_of(self.policy.program)
+        self.period = scales_of(self.plant).period
+        self._regulator = Regulator(self.plant)
         try:
-            trial = self.policy.solve(x0=_UPRIGHT, goal=_UPRIGHT)
-            fits = trial["states"].shape == (HORIZON + 1, 4) and trial["controls"].shape[1] == 3
+            fits = len(self.policy.solve(x0=_UPRIGHT, goal=_UPRIGHT)["states"]) == HORIZON + 1
         except (ParameterError, KeyError):
             fits = False
         if not fits:
-            raise ParameterError("model: not a cart-pole model; use cartpole or one made like it")
-        self.policy.solve(x0=_UPRIGHT, goal=_UPRIGHT, deadline=deadline)
-        saturated_force(GAIN, clear_rollout(GAIN, advance(_UPRIGHT, 0.0, STEP))[0])
+            raise not_a_cartpole()
+        self._solve(_UPRIGHT, None)
+        self._regulator.clear_rollout(advance(self.plant, _UPRIGHT, 0.0, self.period))
+        self._regulator.force(_UPRIGHT)
 
     def reset(self) -> None:
         """Forget the last plan and the commands on their way, as when time goes back."""
@@ -103,16 +114,22 @@ class CartpoleController:
         if not abs(state[1]) <= math.pi / 2:
             # No force can lift it, and any force would only ram the end of the rail.
             return Command(0.0, "fallen")
-        if (path := clear_rollout(GAIN, state)) is not None:
-            return Command(saturated_force(GAIN, state), "lqr", path[: HORIZON + 1])
-        result = self.policy.solve(x0=state, goal=_UPRIGHT, deadline=self._deadline, guess=guess)
+        if (path := self._regulator.clear_rollout(state)) is not None:
+            return Command(self._regulator.force(state), "lqr", path[: HORIZON + 1])
+        result = self._solve(state, guess)
         if needs_guess(self.policy, result):
             # A period is less than half of the plan's step, so the plan is not shifted.
             self._guess = result if result.solved else guess
         if not result.solved:
-            return Command(saturated_force(GAIN, state), "fallback", None, result)
-        force = min(max(float(result["controls"][0, 0]), -FORCE_LIMIT), FORCE_LIMIT)
+            return Command(self._regulator.force(state), "fallback", None, result)
+        limit = self.plant.force_limit
+        force = min(max(float(result["controls"][0, 0]), -limit), limit)
         return Command(force, str(result.source), result["states"], result)
+
+    def _solve(self, state: Array, guess: Result | None) -> Result:
+        return self.policy.solve(
+            x0=state, goal=_UPRIGHT, mode=self._mode, deadline=self._deadline, guess=guess
+        )
 
     def _anticipate(self, state: Array, time: float) -> Array:
         """The state once the commands already sent have had their effect."""
@@ -126,7 +143,7 @@ class CartpoleController:
         force = 0.0
         for begins, next_force in (*sent, (end, 0.0)):
             if begins > time:
-                state, time = advance(state, force, float(begins - time)), begins
+                state, time = advance(self.plant, state, force, float(begins - time)), begins
             force = next_force
         return state
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from coco_ros.modeling.problem import Problem
 from coco_ros.systems.cartpole.contact_mpc import contact_mpc
-from coco_ros.systems.cartpole.physics import STATE_WEIGHT, Array
+from coco_ros.systems.cartpole.physics import Array
+from coco_ros.systems.cartpole.plant import SHIPPED
+from coco_ros.systems.cartpole.scales import STATE_WEIGHT
 
 STATE_BOUNDS = np.array([0.5, np.pi / 8, 2.0, 1.0])
 
@@ -16,4 +18,5 @@ def sample(rng: np.random.Generator) -> dict[str, Array]:
 
 def build() -> Problem:
     """Ten steps of 0.05 s towards `goal` from `x0`."""
-    return contact_mpc(STATE_BOUNDS, STATE_WEIGHT * np.eye(4), sample, "cartpole-paper")
+    weights = np.full(4, STATE_WEIGHT)
+    return contact_mpc(SHIPPED, STATE_BOUNDS, weights, np.diag(weights), sample, "cartpole-paper")

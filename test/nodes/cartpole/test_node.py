@@ -27,6 +27,7 @@ from coco_ros.sim.mujoco_plant import MujocoPlant
 from coco_ros.sim.plant import CartPole
 from coco_ros.systems.cartpole.controller import LqrController
 from coco_ros.systems.cartpole.physics import wall_forces
+from coco_ros.systems.cartpole.plant import SHIPPED
 from coco_ros.systems.cartpole.runs import DEMO_START, is_settled
 
 CONFIG = Path(__file__).parents[3] / "config"
@@ -127,7 +128,7 @@ def test_it_recovers_off_a_wall_in_mujoco(robot):
             lambda s=seen: robot.plans and list(robot.plans[-1].points[0].positions) == s
         )
         plant.advance(-robot.commands[-1].data[0], 0.04)
-        touched |= any(wall_forces(plant.state))
+        touched |= any(wall_forces(SHIPPED, plant.state))
     assert touched and is_settled(plant.state)
     assert "learned" in {status.source for status in robot.statuses}
 

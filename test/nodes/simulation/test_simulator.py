@@ -6,6 +6,7 @@ import math
 import numpy as np
 import psutil
 import pytest
+from cartpoles import LIGHT, saved_model
 from geometry_msgs.msg import PoseStamped, Vector3, Wrench, WrenchStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
@@ -74,6 +75,17 @@ def test_the_cart_pole_is_held_at_its_start_until_the_first_command(ros):
     assert '<joint name="pole_joint"' in ros.wait(lambda: descriptions)[-1].data
     ros.publisher(Float64MultiArray, "commands").publish(Float64MultiArray(data=[0.0]))
     ros.wait(lambda: abs(joints[-1].position[0] - DEMO_START[0]) > 0.05)
+
+
+def test_the_cart_pole_is_the_models(ros, tmp_path):
+    model = saved_model(LIGHT, tmp_path)
+    ros.start("simulator", system="cartpole", model=model)
+    joints = ros.listen(JointState, "joint_states")
+    descriptions = ros.listen(String, "robot_description", LATCHED)
+    assert 'upper="0.4" effort="6"' in ros.wait(lambda: descriptions)[-1].data
+    ros.wait(lambda: len(joints) > 20)
+    assert pole_state(joints[-1]) == pytest.approx(read_stage("cartpole", model=model).start)
+    assert np.diff([seconds(each.header.stamp) for each in joints]).min() == pytest.approx(0.007)
 
 
 def test_a_missing_scene_stops_the_node_with_its_name(ros):

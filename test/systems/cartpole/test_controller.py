@@ -16,6 +16,7 @@ from coco_ros.sim.mujoco_plant import MujocoPlant
 from coco_ros.sim.plant import CartPole
 from coco_ros.systems.cartpole import physics
 from coco_ros.systems.cartpole.controller import CartpoleController, LqrController
+from coco_ros.systems.cartpole.plant import SHIPPED
 from coco_ros.systems.cartpole.runs import DEMO_START, Run, random_start, read_runs
 from coco_ros.systems.cartpole.visits import visits
 
@@ -49,11 +50,11 @@ def test_saturated_lqr_recovers_from_none_of_those_starts():
 
 
 def test_it_copes_with_noise_delay_and_a_wrong_mass(controller):
-    plant = MujocoPlant(CartPole(cart_mass=1.05, tip_mass=1.05))
+    plant = MujocoPlant(CartPole(SHIPPED._replace(cart_mass=1.05, pole_mass=1.05)))
     faults = Disturbances(position_noise=0.001, delay=0.02)
     log = balance(Run(start=DEMO_START), controller, plant, faults)
     assert log.outcome == "reached"
-    assert any(any(physics.wall_forces(state)) for state in log.states)
+    assert any(any(physics.wall_forces(SHIPPED, state)) for state in log.states)
 
 
 def test_a_known_delay_is_planned_round(policy):
