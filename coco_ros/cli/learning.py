@@ -25,8 +25,8 @@ def _option(text: str, *names: str, **settings: Any) -> Any:
     return typer.Option(*names, help=text, show_default=False, **settings)
 
 
-def _grasp(text: str, *names: str) -> Any:
-    return _option(text, *names, rich_help_panel="Grasping your own object")
+def _grasp(text: str, *names: str, **settings: Any) -> Any:
+    return _option(text, *names, rich_help_panel="Grasping your own object", **settings)
 
 
 Config = Annotated[Path | None, _option("A YAML recipe; options override it.")]
@@ -56,14 +56,23 @@ def generate(
     workers: Annotated[int | None, _option("Processes (one for each core).")] = None,
     scheduler: Annotated[str | None, _option("The address of a Dask scheduler.")] = None,
     shard_size: Annotated[int | None, _option("Cases in one file (up to 250).")] = None,
-    object_file: Annotated[Path | None, _grasp("Points and normals.", "--object")] = None,
+    object_file: Annotated[
+        Path | None, _grasp("An OBJ, STL or PLY mesh, or points and normals.", "--object")
+    ] = None,
     friction: Annotated[float | None, _grasp("The friction coefficient.")] = None,
     fingers: Annotated[int | None, _grasp("How many contacts to choose.")] = None,
+    units: Annotated[str | None, _grasp("The mesh's unit: m (the default), cm, mm or in.")] = None,
+    points: Annotated[int | None, _grasp("How many candidates to pick on the mesh (24).")] = None,
+    centre: Annotated[
+        tuple[float, float, float] | None,
+        _grasp("The centre of mass, in the file's unit.", "--centre", "--center", metavar="X Y Z"),
+    ] = None,
     plant: Plant = None,
 ) -> None:
     """Sample cases and solve them exactly. Run it again to resume, or to add more."""
     run = coco_ros.generate  # first, since it explains a missing package
-    stated = _find_problem(problem, object_file, friction, fingers, plant)
+    grasp = {"friction": friction, "fingers": fingers, "units": units, "points": points}
+    stated = _find_problem(problem, object_file, {**grasp, "centre": centre}, plant)
     folder = out or _default_folder(problem)
     try:
         summary = run(
@@ -170,11 +179,7 @@ def _default_folder(problem: str) -> Path:
 
 
 def _find_problem(
-    name: str,
-    object_file: Path | None,
-    friction: float | None,
-    fingers: int | None,
-    plant: Path | None,
+    name: str, object_file: Path | None, grasp: dict[str, Any], plant: Path | None
 ) -> Problem | Path:
     from coco_ros.systems.registry import PROBLEMS, build_problem
 
@@ -186,9 +191,15 @@ def _find_problem(
 
         if object_file is None:
             raise ParameterError("grasp needs --object FILE; the shipped object is grasp-paper")
-        return build(read_object(object_file, friction, fingers))
-    if (object_file, friction, fingers) != (None, None, None):
-        raise ParameterError("--object, --friction and --fingers go with `coco generate grasp`")
+        obj = read_object(object_file, **grasp)
+        if obj.triangles is not None:
+            size = " x ".join(f"{column.max() - column.min():.3g}" for column in obj.triangles.T)
+            centre = ", ".join(f"{round(value, 6) + 0:.6g}" for value in obj.centre)
+            typer.echo(f"the object is {size} m, with its centre of mass at ({centre})", err=True)
+        return build(obj)
+    if object_file is not None or any(value is not None for value in grasp.values()):
+        options = ", ".join(f"--{name}" for name in ("object", *grasp))
+        raise ParameterError(f"{options} go with `coco generate grasp`")
     if plant is not None:
         from coco_ros.systems.cartpole import problem
         from coco_ros.systems.cartpole.plant import read_plant

@@ -37,6 +37,10 @@ class GraspPlanner(CocoNode[GraspSettings]):
     def configure(self) -> None:
         self._policy = load_recording(self.settings.model, self.settings.record_misses)
         self._object = GraspObject.from_metadata(self._policy.program.metadata)
+        self._meshes = []  # Made once, since thousands of points would slow every reply.
+        if (triangles := self._object.triangles) is not None:
+            shape = Marker.TRIANGLE_LIST, (*GREY, 0.5), [1.0] * 3, triangles.reshape(-1, 3)
+            self._meshes.append(marker(Header(), "mesh", *shape))
         self._markers = self.create_publisher(MarkerArray, "markers", LATCHED)
         self.create_service(PlanGrasp, "plan_grasp", self._serve)
 
@@ -75,7 +79,7 @@ class GraspPlanner(CocoNode[GraspSettings]):
         )
 
     def _show(self, points: Array, forces: Array) -> None:
-        """The candidate points, the contacts, and arrows that push on them."""
+        """The mesh, the candidate points, the contacts, and arrows that push on them."""
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self.settings.frame)
         size = self._object.radius
         dot, ball, shaft = [0.04 * size] * 3, [0.12 * size] * 3, (0.03 * size, 0.07 * size)
@@ -83,6 +87,9 @@ class GraspPlanner(CocoNode[GraspSettings]):
             Marker(header=header, action=Marker.DELETEALL),
             marker(header, "object", Marker.SPHERE_LIST, GREY, dot, self._object.points),
         ]
+        for mesh in self._meshes:
+            mesh.header = header
+            markers.append(mesh)
         for index, (point, force) in enumerate(zip(points, forces, strict=True)):
             markers.append(marker(header, "contacts", Marker.SPHERE, BLUE, ball, (), point, index))
             if np.linalg.norm(force) > 1e-3:

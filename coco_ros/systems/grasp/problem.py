@@ -27,8 +27,8 @@ def build(obj: GraspObject | None = None) -> Problem:
     name = "grasp-paper" if obj is None else "grasp"
     obj = obj or cylinder()
     _check_size(len(obj.points), obj.fingers)
-    count, axes = len(obj.points), obj.contact_frames()
-    unit_wrenches = np.concatenate([axes, np.cross(obj.points[:, None], axes)], axis=2)
+    count, axes, arms = len(obj.points), obj.contact_frames(), obj.points - obj.centre
+    unit_wrenches = np.concatenate([axes, np.cross(arms[:, None], axes)], axis=2)
 
     weights = cp.Parameter(len(TASK_WRENCHES), nonneg=True, name="weights")
     chosen = cp.Variable(count, boolean=True, name="chosen")
@@ -63,5 +63,5 @@ def _check_size(points: int, fingers: int) -> None:
     if most < points:
         raise ProblemError(
             f"{points} points and {fingers} fingers make over {MAX_ASSIGNMENTS:,} grasps;"
-            f" keep at most {most} points, or use fewer fingers"
+            f" keep at most {most} points (--points, for a mesh), or use fewer fingers"
         )

@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,10 @@ from visualization_msgs.msg import MarkerArray
 
 from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.nodes.grasp.node import GraspSettings
+from coco_ros.runtime.policy import find_model
+from coco_ros.runtime.storage.model_file import read_model, save_model
 from coco_ros.srv import PlanGrasp
+from coco_ros.systems.grasp.objects import cylinder
 
 ROOT = Path(__file__).parents[3]
 CASES = list(map(json.loads, (ROOT / "resource/cases/grasp-paper.jsonl").read_text().splitlines()))
@@ -110,3 +114,17 @@ def test_another_systems_model_stops_it_with_the_reason(ros):
 def test_the_config_file_holds_the_defaults():
     config = yaml.safe_load((ROOT / "config/grasp.yaml").read_text())
     assert config["/**/grasp_planner"]["ros__parameters"] == GraspSettings().model_dump()
+
+
+def test_the_markers_hold_the_mesh_of_a_model_that_has_one(ros, tmp_path):
+    triangles = np.arange(18.0).reshape(2, 3, 3)
+    metadata = replace(cylinder(), triangles=triangles).to_metadata()
+    model = read_model(find_model("grasp-paper"))
+    save_model(
+        replace(model, program=replace(model.program, metadata=metadata)), tmp_path / "m.coco"
+    )
+    ros.start("grasp_planner", model=tmp_path / "m.coco", frame="part")
+    arrays = ros.listen(MarkerArray, "markers", LATCHED)
+    (mesh,) = (each for each in ros.wait(lambda: arrays)[-1].markers if each.ns == "mesh")
+    assert (mesh.type, mesh.header.frame_id) == (mesh.TRIANGLE_LIST, "part")
+    assert (rows(mesh.points) == triangles.reshape(-1, 3)).all()

@@ -1,0 +1,1 @@
+"""From a mesh file to candidate contacts and a centre of mass. Internal."""
