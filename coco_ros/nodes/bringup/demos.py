@@ -18,13 +18,13 @@ from coco_ros.nodes.bringup.graph import Graph
 from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.frames import Array, vector
 from coco_ros.sim.freeflyer import GOAL_DISTANCE, REST_SPEED
+from coco_ros.sim.plant import CartPole
 from coco_ros.srv import PlanGrasp
 
 #: Takes the share of the job that is done, and a few words about it.
 Progress = Callable[[float, str], None]
 
 _DISCOVERY_TIME = 0.5  # Seconds for new topics to connect, so that the whole run is recorded.
-_BALANCE_TIME = 10.0
 _GRASP_WEIGHTS = [0.15, 0.0, 0.15, 0.0, 0.0, 0.4, 0.1, 0.0, 0.0, 0.0, 0.0, 0.2]
 
 
@@ -119,19 +119,21 @@ def balance(
 ) -> Outcome:
     """Succeeds when the cart-pole comes to rest upright in the middle."""
     from coco_ros.systems.cartpole.plot import plot_run
-    from coco_ros.systems.cartpole.runs import is_settled
+    from coco_ros.systems.cartpole.runs import is_settled, time_allowed
 
-    track = _Track()
+    assert bring_up.stage is not None and isinstance(bring_up.stage.robot, CartPole)
+    plant, track = bring_up.stage.robot.plant, _Track()
+    allowed = time_allowed(plant)
 
     def on_joints(message: JointState) -> None:
         track.add(message.header, [*message.position, *message.velocity])
 
     def judge(time: float, state: list[float]) -> Outcome | None:
-        show(time / _BALANCE_TIME, f"{time:4.1f} s, pole at {math.degrees(state[1]):+5.1f}°")
-        if is_settled(np.array(state)):
+        show(time / allowed, f"{time:4.1f} s, pole at {math.degrees(state[1]):+5.1f}°")
+        if is_settled(state, plant):
             return Outcome(True, f"balanced in {time:.1f} s")
-        late = time > _BALANCE_TIME
-        return Outcome(False, f"not balanced after {_BALANCE_TIME:g} s") if late else None
+        late = time > allowed
+        return Outcome(False, f"not balanced after {allowed:g} s") if late else None
 
     graph.node.create_subscription(JointState, "joint_states", on_joints, 1000)
     graph.node.create_subscription(
@@ -139,7 +141,7 @@ def balance(
     )
     outcome = track.follow(graph, statuses, judge)
     graph.stop_all()
-    plot_run(*track.arrays(), picture)
+    plot_run(*track.arrays(), picture, plant=plant)
     return outcome
 
 

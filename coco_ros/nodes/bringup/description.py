@@ -53,7 +53,7 @@ def describe(
         return BringUp(planner)
 
     scene = _located(scene)
-    stage = read_stage(system, scene, run, start, goal)
+    stage = read_stage(system, scene, run, start, goal, model=_located(model))
     planner.parameters["use_sim_time"] = True
     if stage.scene is not None:
         # A limit that the scene leaves alone stays as the parameter file has it.
@@ -65,6 +65,8 @@ def describe(
 
     placing = {"scene": scene, "start": [*map(float, start)], "goal": [*map(float, goal)]}
     robot = {"system": system, "run": run, **{k: v for k, v in placing.items() if v}}
+    if stage.scene is None and model:
+        robot["model"] = _located(model)
     if sim == "gazebo":
         return BringUp(planner, NodeSpec("gazebo_adapter", robot), stage)
     return BringUp(planner, NodeSpec("simulator", {**robot, "sim": sim, "gui": gui}), stage)
