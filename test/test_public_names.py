@@ -26,6 +26,9 @@ RELEASED = {
     f"{FREEFLYER}.plot": "save_picture save_animation",
     "coco_ros.systems.cartpole.controller": """CartpoleController CartpoleController.step
         CartpoleController.reset LqrController""",
+    "coco_ros.systems.cartpole.plant": "CartpolePlant read_plant",
+    "coco_ros.systems.cartpole.problem": "build",
+    "coco_ros.systems.grasp.plot": "plot_grasp",
     "coco_ros.systems.grasp.objects": "GraspObject GraspObject.from_metadata read_object",
     "coco_ros.systems.grasp.problem": "build",
     "coco_ros.msg": "Obstacle ObstacleArray PlanStatus",

@@ -28,11 +28,16 @@ def cartpole_steps(
 
     from coco_ros.bench.robots.steps import compare_with_lqr, time_steps
     from coco_ros.systems.cartpole.controller import CartpoleController
-    from coco_ros.systems.cartpole.runs import Run, random_start, read_runs
+    from coco_ros.systems.cartpole.runs import Run, random_start, read_runs, time_allowed
 
     rng = np.random.default_rng(seed)
-    trials = read_runs(file) if file else [Run(start=tuple(random_start(rng))) for _ in range(runs)]
     controller = CartpoleController(model)
+    plant = controller.plant
+    drawn = (random_start(rng, plant) for _ in range(runs))
+    seconds = time_allowed(plant)
+    trials = (
+        read_runs(file, plant) if file else [Run(start=tuple(s), duration=seconds) for s in drawn]
+    )
     print(time_steps(controller, trials))
     if picture:
         print(compare_with_lqr(controller, trials, picture))

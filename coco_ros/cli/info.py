@@ -49,6 +49,8 @@ def info(
             "outputs": {name: output.shape for name, output in program.outputs.items()},
             "strategies": len(model.strategies),
         }
+        if plant := _plant(program):
+            facts["plant"] = plant
         print(json.dumps(facts | {"recognised": recognised} | model.provenance))
         return
     try:
@@ -102,6 +104,12 @@ def rows_of_learning(model: Model) -> Rows:
     return rows
 
 
+def _plant(program: Program) -> dict[str, float]:
+    from coco_ros.systems.cartpole.plant import plant_of
+
+    return plant_of(program)._asdict() if "cartpole" in program.metadata else {}
+
+
 def _recognised(model: Model) -> list[str]:
     from coco_ros.runtime.presolve.restatement import describe
 
@@ -130,6 +138,8 @@ def _rows_of_problem(program: Program, recognised: list[str]) -> Rows:
             {name: () if out.as_indices else out.shape for name, out in program.outputs.items()}
         ),
     }
+    if plant := _plant(program):
+        rows["plant"] = ", ".join(f"{key} {value:g}" for key, value in plant.items())
     if program.custom_features:
         rows["features"] = "a function of your own, which loading needs"
     return rows

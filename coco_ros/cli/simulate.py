@@ -32,6 +32,7 @@ class Simulator(str, Enum):
 
 class Law(str, Enum):
     contact = "contact"
+    exact = "exact"
     lqr = "lqr"
 
 
@@ -54,7 +55,7 @@ def simulate(
     picture: Annotated[
         Path | None, typer.Option(help="Draw each run: .png, .svg, .pdf, or .gif to animate.")
     ] = None,
-    model: Annotated[str | None, typer.Option(help="A model file, for the shipped one.")] = None,
+    model: Annotated[str | None, typer.Option(help="A model file, with its plant.")] = None,
     run: Annotated[int | None, typer.Option(help="Only this run of the file, from 1.")] = None,
     duration: Annotated[float | None, typer.Option(help="Give up after this time (s).")] = None,
     start: Annotated[Point, _flyer("The start (m); a Nav2 map needs it.", metavar="X Y")] = None,
@@ -66,7 +67,10 @@ def simulate(
     margin: Annotated[float | None, _flyer("Room to keep beyond the radius (m).")] = None,
     appearing_boxes: Annotated[int | None, _flyer("Drop this many boxes ahead.", min=0)] = None,
     controller: Annotated[
-        Law | None, typer.Option(help="lqr is the baseline.", rich_help_panel="Cart-pole")
+        Law | None,
+        typer.Option(
+            help="exact proves each plan; lqr is the baseline.", rich_help_panel="Cart-pole"
+        ),
     ] = None,
     mass_error: Annotated[float, _fault("0.1 makes the real robot 10% heavier.")] = 0.0,
     position_noise: Annotated[float, _fault("Standard deviation (m or rad).")] = 0.0,
@@ -100,7 +104,8 @@ def simulate(
         if system is System.freeflyer:
             trials = flyer_trials(file, options, limits, **flyer)
         else:
-            trials = cart_pole_trials(file, options, controller is Law.lqr, resources)
+            lqr, exact = controller is Law.lqr, controller is Law.exact
+            trials = cart_pole_trials(file, options, lqr, resources, exact)
         _report(trials, log, picture)
 
 
