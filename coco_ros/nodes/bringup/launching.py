@@ -90,8 +90,10 @@ def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list
                 "sim:=gazebo needs `gz sim` (Harmonic or later), which is not on PATH; "
                 "install ros_gz_sim, or choose sim:=mujoco"
             )
+    pushed = context.launch_configurations.get("ros_namespace", "")
+    namespace = os.path.join(pushed, given["namespace"])
     request = {"sim": sim, "params_file": str(params_file), "flags": sorted(flags)}
-    plan = _plan(share / "plan_launch", system, given | request)
+    plan = _plan(share / "plan_launch", system, given | request | {"namespace": namespace})
 
     # Without a prefix of ours, launch applies the user's --launch-prefix.
     prefix = None if context.launch_configurations.get("launch-prefix") else _tether("TERM")
@@ -100,7 +102,6 @@ def _actions(system: str, given: dict[str, str], context: LaunchContext) -> list
     if plan["robot"]:
         actions.append(_node(plan["robot"], common))
     if sim == "gazebo":
-        pushed = context.launch_configurations.get("ros_namespace", "")
         environment = _partition(f"{pushed}/{given['namespace']}")
         actions += _modern_gazebo(plan["gazebo"], "gui" in flags, environment, common)
     if "rviz" in flags:

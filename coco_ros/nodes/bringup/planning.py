@@ -9,8 +9,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from coco_ros.nodes.bringup.description import describe
-from coco_ros.nodes.model.parameter_file import restate
+from coco_ros.nodes.bringup.description import PLANNERS, describe
+from coco_ros.nodes.model.parameter_file import named_model, restate
 from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.sim.gazebo.modern import prepare
 
@@ -21,7 +21,10 @@ def plan(system: str, given: dict[str, Any], folder: str) -> dict[str, Any]:
     `given` holds the launch arguments as text, and under `flags` the names of those that are true.
     """
     sim, flags, params_file = given["sim"], given["flags"], Path(given["params_file"])
-    bring_up = describe(system, sim, given["model"], gui="gui" in flags, **_placing(given))
+    model = given["model"]
+    if system == "cartpole" and sim != "none" and not model:  # The simulator needs its plant.
+        model = named_model(params_file, f"{given.get('namespace', '')}/{PLANNERS[system]}")
+    bring_up = describe(system, sim, model, gui="gui" in flags, **_placing(given))
     if "use_sim_time" in flags:
         bring_up.planner.parameters["use_sim_time"] = True
     if system == "model":

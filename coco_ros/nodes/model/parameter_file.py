@@ -5,6 +5,7 @@ two equal keys win.
 """
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from coco_ros.runtime.errors import FileError
 from coco_ros.runtime.storage.files import MAX_DOCUMENT_BYTES, read_bytes, read_document
 
 _SECTION = "ros__parameters"
+_WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
 _TRUTHS = {"yes": True, "on": True, "no": False, "off": False}
 
 
@@ -44,6 +46,23 @@ def restate(path: Path, copy: Path) -> Path:
     text = yaml.dump(nodes, Dumper=_Quoting, sort_keys=False, allow_unicode=True)
     copy.write_text(text, encoding="utf-8")
     return copy
+
+
+def named_model(path: Path, node: str) -> str:
+    """The `model` that ROS gives the node of this full name from the file; empty for none."""
+    try:
+        # As ROS reads it, the last of two equal keys wins.
+        document = yaml.load(read_bytes(path, MAX_DOCUMENT_BYTES), yaml.BaseLoader)
+        entries = [*_flattened(document, "")] if isinstance(document, dict) else []
+    except (FileError, yaml.YAMLError, RecursionError):
+        return ""  # The node says what is wrong with it.
+    model, name = "", "".join(f"/{word}" for word in node.split("/") if word)
+    for key, value in entries:
+        if (owner := key.removesuffix(f".{_SECTION}.model")) != key and isinstance(value, str):
+            words = re.findall(r"[^/.]+", owner)
+            pattern = "".join(_WILDCARDS.get(word, f"/{re.escape(word)}") for word in words)
+            model = value if re.fullmatch(pattern, name) else model
+    return model
 
 
 def _nodes(part: Any, path: Path, name: str) -> dict[str, Any]:

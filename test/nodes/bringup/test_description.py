@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from cartpoles import SHORT, saved_model
 
 from coco_ros import CocoError
 from coco_ros.nodes.bringup.description import describe
@@ -41,6 +42,28 @@ def test_the_plan_is_json_and_names_modern_gazebos_files(scene, tmp_path):
     assert [Path(file).is_file() for file in answer["gazebo"]] == [True, True]
     with pytest.raises(CocoError, match="as x,y"):
         plan("freeflyer", given | {"goal": "north"}, str(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("node", "applies"),
+    [
+        ("/**/cartpole_controller", True),
+        ("/**", True),
+        ("lab:\n  cartpole_controller", True),
+        ("/*/cartpole_controller", True),
+        ("/other/cartpole_controller", False),
+    ],
+)
+def test_the_simulator_gets_the_plant_that_the_parameter_file_names(tmp_path, node, applies):
+    model, file = str(saved_model(SHORT, tmp_path)), tmp_path / "mine.yaml"
+    file.write_text(f"{node}:\n    ros__parameters:\n      model: {model}\n")
+    given = GIVEN | {"sim": "gazebo", "params_file": str(file), "namespace": "lab"}
+    answer = plan("cartpole", given, str(tmp_path))
+    for spec in (answer["planner"], answer["robot"]):
+        assert spec.parameters.get("model") == (model if applies else None)
+    assert ("<mass>2.0</mass>" in Path(answer["gazebo"][0]).read_text()) == applies
+    answer = plan("cartpole", given | {"model": "cartpole"}, str(tmp_path))
+    assert answer["robot"].parameters["model"] == "cartpole"
 
 
 def test_remappings_are_parted_by_commas_or_spaces():
