@@ -26,13 +26,17 @@ RELEASED = {
     f"{FREEFLYER}.plot": "save_picture save_animation",
     "coco_ros.systems.cartpole.controller": """CartpoleController CartpoleController.step
         CartpoleController.reset LqrController""",
+    "coco_ros.systems.cartpole.plant": "CartpolePlant read_plant",
+    "coco_ros.systems.cartpole.problem": "build",
+    "coco_ros.systems.grasp.plot": "plot_grasp",
     "coco_ros.systems.grasp.objects": "GraspObject GraspObject.from_metadata read_object",
     "coco_ros.systems.grasp.problem": "build",
     "coco_ros.msg": "Obstacle ObstacleArray PlanStatus",
     "coco_ros.srv": "PlanGrasp",
     "coco_ros.action": "FlyTo",
 }
-RELEASED_NODES = "cartpole_controller freeflyer_planner gazebo_adapter grasp_planner simulator"
+RELEASED_NODES = """cartpole_controller freeflyer_planner gazebo_adapter grasp_planner model_planner
+    simulator"""
 
 
 @pytest.mark.parametrize("module", RELEASED)
