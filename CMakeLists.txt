@@ -16,6 +16,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Obstacle.msg
   msg/ObstacleArray.msg
   msg/PlanStatus.msg
+  msg/TrackedObstacle.msg
+  msg/TrackedObstacleArray.msg
   srv/PlanGrasp.srv
   DEPENDENCIES geometry_msgs nav_msgs std_msgs
 )
