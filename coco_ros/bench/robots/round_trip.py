@@ -3,7 +3,7 @@
 import runpy
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,9 +16,11 @@ from coco_ros.bench.suite.problems import find_entries
 from coco_ros.msg import PlanStatus
 from coco_ros.nodes.bringup.graph import Graph
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.runtime.policy import Policy
 from coco_ros.runtime.program import Floats
 
 STEPS = 100
+_RECOVERY_STEPS = 30
 
 
 class Run(NamedTuple):
@@ -72,7 +74,7 @@ def quick_model(folder: Path) -> Path:
 
 
 def drive(graph: Graph, model: Path, runs: int, pause: float, **parameters: Any) -> Iterator[Run]:
-    """Step the problem's own plant once for each command, from starts that have a solution.
+    """Step the problem's own plant once for each command, from starts that can be saved.
 
     The two nodes take turns, `pause` seconds apart. `parameters` override those of walls.yaml.
     """
@@ -87,7 +89,7 @@ def drive(graph: Graph, model: Path, runs: int, pause: float, **parameters: Any)
     plain, planner = _Line(graph, "plain"), _Line(graph, "planner")
     rng = np.random.default_rng(1)
     for _ in range(runs):
-        while not policy.solve(x0=(start := walls["sample"](rng)["x0"])).solved:
+        while not _can_be_saved(policy, walls["step"], start := walls["sample"](rng)["x0"]):
             pass
         run = Run([start], [], [], [])
         statuses.clear()
@@ -99,6 +101,15 @@ def drive(graph: Graph, model: Path, runs: int, pause: float, **parameters: Any)
             run.states.append(walls["step"](run.states[-1], force))
         run.solves.extend(status.solve_seconds for status in statuses if status.solve_status)
         yield run
+
+
+def _can_be_saved(policy: Policy, step: Callable[[Floats, float], Floats], state: Floats) -> bool:
+    """The problem has no terminal set, so a feasible start may lead to an infeasible state."""
+    for _ in range(_RECOVERY_STEPS):
+        if not (result := policy.solve(x0=state)).solved:
+            return False
+        state = step(state, result["u"][0, 0])
+    return True
 
 
 def _source() -> Path:
