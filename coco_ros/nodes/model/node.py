@@ -199,6 +199,8 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
         stamp, planner.stamp = planner.stamp or self.get_clock().now().to_msg(), None
         state, message, result, values = outcome = planner.solve()
         for number, (publisher, output) in enumerate(self._senders):
+            if number and not (output.is_kept or publisher.get_subscription_count()):
+                continue  # A trajectory takes longer to fill and send than to solve.
             sent = output.message(values[number], stamp) if values else output.no_solution(stamp)
             if sent is not None:
                 publisher.publish(sent)

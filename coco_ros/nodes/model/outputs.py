@@ -64,6 +64,8 @@ class Output:
             raise ParameterError(f"{key}.time_step: no list of points has times; leave it out")
         self.writer = self._finish(draft)
         self.latched = binding.latched
+        #: Whether a message matters later too, when nobody listens now.
+        self.is_kept = binding.latched or binding.no_solution == "hold"
         self._held = None
         self._fallback = None
         if binding.no_solution not in ("hold", "silent"):
