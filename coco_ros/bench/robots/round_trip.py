@@ -85,8 +85,9 @@ def drive(graph: Graph, model: Path, runs: int, pause: float, **parameters: Any)
     arguments = ["-r", "__ns:=/planner", "--params-file", str(source.with_suffix(".yaml"))]
     graph.start("model_planner", *arguments, model=model, state_timeout=60, **parameters)
     graph.run("plain", [sys.executable, "-m", "coco_ros.bench.robots.plain_node"])
-    statuses = graph.listen(PlanStatus, "planner/status")
     plain, planner = _Line(graph, "plain"), _Line(graph, "planner")
+    # The probe serves its subscriptions in order, so an earlier one would delay the commands.
+    statuses = graph.listen(PlanStatus, "planner/status")
     rng = np.random.default_rng(1)
     for _ in range(runs):
         while not _can_be_saved(policy, walls["step"], start := walls["sample"](rng)["x0"]):
