@@ -195,7 +195,7 @@ def _find_problem(
         if obj.triangles is not None:
             size = " x ".join(f"{column.max() - column.min():.3g}" for column in obj.triangles.T)
             centre = ", ".join(f"{round(value, 6) + 0:.6g}" for value in obj.centre)
-            typer.echo(f"the object is {size} m, with its centre of mass at ({centre})", err=True)
+            typer.echo(f"it is about {size} m, with its centre of mass at ({centre})", err=True)
         return build(obj)
     if object_file is not None or any(value is not None for value in grasp.values()):
         options = ", ".join(f"--{name}" for name in ("object", *grasp))

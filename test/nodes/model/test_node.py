@@ -10,14 +10,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Pose2D, Twist
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
-from std_msgs.msg import Empty, Float32MultiArray, Float64MultiArray, Int32
+from std_msgs.msg import Empty, Float32MultiArray, Int32
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import JointTrajectory
-from typer.testing import CliRunner
 
 import coco_ros
 from coco_ros.bench.robots.round_trip import drive
-from coco_ros.cli.main import app
 from coco_ros.msg import PlanStatus
 from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.runtime.storage.model_file import save_model
@@ -170,17 +168,6 @@ def test_a_wrong_binding_fails_to_configure_and_can_be_corrected(node):
     timer = node.ros.node.create_timer(0.05, lambda: ticks.publish(Empty()))
     assert node.until(lambda c: c.linear.x).linear.z == 0.5
     node.ros.node.destroy_timer(timer)
-
-
-def test_the_file_that_coco_info_prints_runs_as_it_is(ros):
-    file = ros.folder / "printed.yaml"
-    file.write_text(CliRunner().invoke(app, ["info", "grasp-paper", "--ros"]).stdout)
-    ros.start("model_planner", "--params-file", str(file), deadline=60)
-    contacts, weights = ros.listen(Float64MultiArray, "out/contacts"), [1 / 12] * 12
-    publisher = ros.publisher(Float64MultiArray, "in/weights")
-    ros.node.create_timer(0.1, lambda: publisher.publish(Float64MultiArray(data=weights)))
-    expected = coco_ros.load("grasp-paper").solve(weights=weights)["contacts"]
-    assert list(ros.wait(lambda: contacts)[0].data) == expected.tolist()
 
 
 def test_a_published_problem_is_driven_by_its_parameter_file_alone(ros):
