@@ -123,12 +123,13 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("name", FORMS)
-def test_every_form_gives_the_same_object(read, name):
-    clean, shape = read("box.stl", stl(box())), read(name, FORMS[name])
-    assert read.notes == ""
-    for part in ("points", "normals", "centre"):
-        assert getattr(shape, part) == pytest.approx(getattr(clean, part), abs=1e-9)
+def test_every_form_gives_the_same_object(read):
+    clean = read("box.stl", stl(box()))
+    for name, content in FORMS.items():
+        shape = read(name, content)
+        assert read.notes == "", name
+        for part in ("points", "normals", "centre"):
+            assert getattr(shape, part) == pytest.approx(getattr(clean, part), abs=1e-9), name
 
 
 def test_a_small_text_ply_with_normals_is_a_list_unless_it_is_called_a_mesh(read):

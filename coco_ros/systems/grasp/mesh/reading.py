@@ -7,6 +7,7 @@ another file or an address. They also take a broken file for a smaller one, henc
 import io
 import re
 import warnings
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -45,11 +46,12 @@ def read_mesh(path: Path) -> Mesh:
     except ImportError:
         raise UnavailableError("a mesh needs trimesh: pip install '.[training]'") from None
     kind = path.suffix[1:].upper()
-    clean, parse = {
+    readers: dict[str, tuple[Callable[[Path, bytes], bytes], Any]] = {
         "OBJ": (_clean_obj, obj.load_obj),
         "STL": (_clean_stl, stl.load_stl),
         "PLY": (_clean_ply, partial(ply.load_ply, fix_texture=False)),
-    }[kind]
+    }
+    clean, parse = readers[kind]
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"version https://git-lfs"):
         raise FileError(f"{path} is a Git LFS pointer and no mesh; run git lfs pull")

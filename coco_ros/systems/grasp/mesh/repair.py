@@ -49,7 +49,8 @@ def close_shells(vertices: Array, faces: Indices) -> Shells:
         )
     if is_solid.sum() > MAX_BODIES:
         raise ParameterError(f"it has over {MAX_BODIES} separate bodies; export the object alone")
-    triangles, bodies, is_face = (each[is_solid[bodies]] for each in (triangles, bodies, is_face))
+    kept = is_solid[bodies]
+    triangles, bodies, is_face = triangles[kept], bodies[kept], is_face[kept]
     depths = _depths(triangles, bodies, len(volumes))
     inside_out = ((volumes < 0) != (depths % 2 == 1))[bodies]
     triangles[inside_out] = triangles[inside_out, ::-1]

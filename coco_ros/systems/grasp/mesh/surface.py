@@ -106,9 +106,10 @@ def spread(points: Array, normals: Array, areas: Array, count: int) -> list[int]
         rows = np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_SAMPLES])
     size = np.ptp(points, axis=0).max() or 1.0
     places = np.hstack([(points - points.mean(axis=0)) / size, _NORMAL_WEIGHT * normals])[rows]
-    areas, seeds, gaps = areas[rows], [], np.linalg.norm(places, axis=1) + 1e3
+    seeds: list[int] = []
+    areas, gaps = areas[rows], np.linalg.norm(places, axis=1) + 1e3
     while len(seeds) < count and gaps.max() > 0:
-        seeds.append(gaps.argmax())
+        seeds.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(places - places[seeds[-1]], axis=1))
     centres = places[seeds]
     for _ in range(_ROUNDS):
