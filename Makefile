@@ -31,6 +31,7 @@ LIVE_TESTS := test/nodes test/cli/test_demo.py
 LOWEST := .venv-lowest
 LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test/runtime \
 	test/cli/test_solve.py test/offline/test_generation.py test/systems/grasp \
+	test/modeling/test_method.py \
 	test/systems/cartpole/test_controller.py test/systems/freeflyer/test_controller.py \
 	test/systems/freeflyer/test_nav2.py test/systems/freeflyer/test_typed_scenes.py \
 	--ignore test/runtime/test_proofs.py --ignore test/runtime/test_first_compile.py \

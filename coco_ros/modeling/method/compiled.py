@@ -111,7 +111,9 @@ def _names(parameters: list[cp.Parameter]) -> list[str]:
 
 
 def _dense_value(leaf: Any) -> Any:
-    value = leaf.value if getattr(leaf, "sparse_idx", None) is None else leaf.value_sparse
+    # CVXPY 1.6.0 has no value_sparse.
+    is_sparse = leaf.attributes["sparsity"] is not False and hasattr(type(leaf), "value_sparse")
+    value = leaf.value_sparse if is_sparse else leaf.value
     return value.toarray() if sp.issparse(value) else value
 
 
