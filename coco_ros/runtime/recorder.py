@@ -50,7 +50,8 @@ class RecordingPolicy(Policy):
         self, /, *, mode: str = "fast", deadline: float | None = None, **parameters: Any
     ) -> Result:
         result = super().solve(mode=mode, deadline=deadline, **parameters)
-        if self._recording and is_miss(result):
+        # Mode "learned" takes a guess that works, and does not ask the network.
+        if self._recording and is_miss(result) and not (mode == "learned" and result.solved):
             if "guess" not in self.program.parameters:
                 parameters.pop("guess", None)
             views = self.program.split(self.program.pack(parameters))

@@ -25,6 +25,7 @@ _NEAR, _SMALL = 0.4, 0.01
 class Wishes(Struct):
     masks: Integers  # [choice]: a bit for each alternative wished for
     doubts: Vector  # [alternative]: the lower, the more it is wished for
+    unfinished: Indices  # [alternative]: whether its doubt is only a lower bound
 
     need_starts: Indices  # [alternative]: the first of the stated alternatives that it demands
     needs: Indices
@@ -49,6 +50,7 @@ def build_wishes(model: Model, restatement: Restatement, layout: Layout) -> Wish
     return Wishes(
         masks=np.zeros(len(layout.assigned)),
         doubts=np.zeros(needs.shape[0]),
+        unfinished=np.zeros(needs.shape[0]),
         need_starts=needs.indptr,
         needs=needs.indices,
         booleans=np.append(np.full(others, NONE), np.repeat(stated.booleans, 2)),
@@ -92,15 +94,26 @@ def wish_for_likely(wishes: Wishes, layout: Layout, trust: float) -> None:
 
 
 @inlined
-def _misfit(wishes: Wishes, layout: Layout, guess: Vector, alternative: int) -> float:
-    """Its worst row at the guess, in units. If that is unknown: 0 if the booleans match, or NaN."""
+def _worst_row(wishes: Wishes, layout: Layout, alternative: int, enough: float) -> float:
+    """Its worst row at the guess, in units, or NaN if that is unknown; or one past `enough`."""
     worst, is_known, starts = -_CERTAIN, True, layout.alternative_starts
+    wishes.unfinished[alternative] = 0
     for row in range(starts[alternative], starts[alternative + 1]):
         if layout.kinds[row] <= CONE:
             size = abs(layout.scales[row]) * layout.form_sizes[layout.forms[row]]
             violation = row_violation(layout, wishes.values, row) / (size if size > 0.0 else 1.0)
             worst, is_known = max(worst, violation), is_known and not math.isnan(violation)
-    if is_known:
+            if worst > enough:
+                wishes.unfinished[alternative] = 1
+                return worst
+    return worst if is_known else math.nan
+
+
+@inlined
+def _misfit(wishes: Wishes, layout: Layout, guess: Vector, alternative: int, best: float) -> float:
+    """Likewise, but 0 if only the booleans are known and match. `best` is another's, or NaN."""
+    worst = _worst_row(wishes, layout, alternative, best if best <= TOLERANCE else math.inf)
+    if not math.isnan(worst):
         return worst
     for i in range(wishes.need_starts[alternative], wishes.need_starts[alternative + 1]):
         boolean = wishes.booleans[wishes.needs[i]]
@@ -122,13 +135,17 @@ def wish_for_guess(wishes: Wishes, layout: Layout, guess: Vector) -> bool:
     for choice in range(len(wishes.masks)):
         first, mask = signed(layout.choice_starts[choice]), layout.all_allowed[choice]
         least, before, is_known = math.inf, -math.inf, True
+        # The last wish is likely to hold again, and then the others are soon ruled out.
+        last = signed(trailing_zeros(wishes.masks[choice])) if wishes.masks[choice] else 0
+        best = known = _misfit(wishes, layout, guess, first + last, math.inf)
         for k in range(layout.choice_starts[choice + 1] - first):
-            misfit = _misfit(wishes, layout, guess, first + k)
+            misfit = known if k == last else _misfit(wishes, layout, guess, first + k, best)
             wishes.doubts[first + k] = misfit if misfit < _CERTAIN else _CERTAIN
             is_known &= not math.isnan(misfit)
             before = misfit if wishes.masks[choice] == 1 << k else before
             if misfit < least:
                 mask, least = 1 << k, misfit
+                best = best if best < least else least
         wishes.masks[choice] = (
             mask if is_known or least <= TOLERANCE else layout.all_allowed[choice]
         )
@@ -139,6 +156,10 @@ def wish_for_guess(wishes: Wishes, layout: Layout, guess: Vector) -> bool:
 @compiled
 def wish_for_more(wishes: Wishes, layout: Layout, count: int) -> None:
     """Add this many of the least doubtful alternatives that are left out."""
+    for alternative in range(len(wishes.doubts)):
+        if wishes.unfinished[alternative]:
+            misfit = _worst_row(wishes, layout, alternative, math.inf)
+            wishes.doubts[alternative] = misfit if misfit < _CERTAIN else _CERTAIN
     for _ in range(count):
         nearest, bit, least = 0, 0, math.inf
         for choice in range(len(wishes.masks)):

@@ -63,14 +63,14 @@ def _pipeline() -> Any:
     return _LinkOnlyCompiler if first <= numba.version_info.short <= last else Compiler
 
 
-def compiled(function: _Function, inline: bool = False) -> _Function:
+def compiled(function: _Function, inline: bool = False, allocates: bool = False) -> _Function:
     """Compile a function that only other compiled functions call."""
     dispatcher = numba.njit(
         function,
         no_cpython_wrapper=True,
         forceinline=inline,
         pipeline_class=_pipeline(),
-        **JIT_OPTIONS,
+        **JIT_OPTIONS | {"_nrt": allocates},
     )
     specialise = dispatcher.get_call_template
 
