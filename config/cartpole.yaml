@@ -18,4 +18,5 @@
     autostart: true
     frame: map
     state_timeout: 0.5
+    estimate_push: true
     record_misses: ""

@@ -10,6 +10,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
+from coco_ros.nodes.cartpole.rates import RateCheck
 from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker
 from coco_ros.runtime.errors import ParameterError
@@ -30,11 +31,12 @@ class Joints(NamedTuple):
 
 
 class JointReader:
-    """Finds the two joints by name. Velocities that a robot does not give are estimated."""
+    """Finds the two joints by name. Velocities that are missing or wrong are estimated."""
 
     def __init__(self, joints: Joints) -> None:
-        self.differencing = False
-        self._joints = joints
+        #: Why the last state's velocities were estimated, or "".
+        self.notice = ""
+        self._joints, self._checks = joints, (RateCheck(), RateCheck())
         self._last = (-math.inf, [0.0, 0.0])
 
     def read(self, message: JointState, now: float) -> Array:
@@ -53,16 +55,31 @@ class JointReader:
             raise ParameterError(f"{' and '.join(names)} each need a finite position")
         time = seconds(message.header.stamp) or now
         (then, before), self._last = self._last, (time, readings)
+        is_recent, self.notice = 0 < time - then <= _LONGEST_DIFFERENCE, ""
+        moved = readings[0] - before[0], math.remainder(readings[1] - before[1], math.tau)
         # ros2_control sends NaN for a joint without a velocity interface.
-        self.differencing = any(map(math.isnan, rates))
-        if self.differencing:
-            if not 0 < time - then <= _LONGEST_DIFFERENCE:
-                raise ParameterError(
-                    "it has no velocity, and no recent position to estimate one from;"
-                    " publish velocities, or positions at 50 Hz or more"
-                )
-            moved = readings[0] - before[0], math.remainder(readings[1] - before[1], math.tau)
+        if any(map(math.isnan, rates)):
+            self.notice = (
+                "the joint states hold no velocities; they are estimated from the positions"
+            )
+        else:
+            for name, check, distance, rate in zip(names, self._checks, moved, rates, strict=True):
+                if is_recent:
+                    check.observe(time - then, distance, rate)
+                else:
+                    check.restart()
+                if check.disagrees:
+                    self.notice = (
+                        f"the velocity of {name} disagrees with its position, so velocities are "
+                        "estimated from the positions; check its sign and its unit"
+                    )
+        if self.notice and is_recent:
             rates = [distance / (time - then) for distance in moved]
+        elif any(map(math.isnan, rates)):
+            raise ParameterError(
+                "it has no velocity, and no recent position to estimate one from;"
+                " publish velocities, or positions at 50 Hz or more"
+            )
         return checked_state(np.tile(signs, 2) * [*np.subtract(readings, offsets), *rates])
 
 

@@ -38,6 +38,7 @@ class CartpoleSettings(ControlSettings):
     delay: float = Field(
         0.0, ge=0, le=MAX_DELAY, description="Seconds from a state's stamp until its command acts"
     )
+    estimate_push: bool = Field(True, description="Estimate a steady outside force, and cancel it")
     record_misses: str = Field("", description="A JSON Lines file for cases that learning missed")
 
     @field_validator("cart_sign", "pole_sign")
@@ -57,7 +58,9 @@ class CartpoleSettings(ControlSettings):
 class CartpoleNode(ControlNode[CartpoleSettings]):
     """Answers each joint state with a force on the cart."""
 
-    live = frozenset({"cart_offset", "deadline", "delay", "pole_offset", "state_timeout"})
+    live = frozenset(
+        {"cart_offset", "deadline", "delay", "estimate_push", "pole_offset", "state_timeout"}
+    )
 
     def __init__(self) -> None:
         super().__init__("cartpole_controller", CartpoleSettings)
@@ -83,15 +86,17 @@ class CartpoleNode(ControlNode[CartpoleSettings]):
 
     def read(self, message: JointState) -> Array:
         state = self._reader.read(message, self.now())
-        if self._reader.differencing:
-            notice = "the joint states hold no velocities; they are estimated from the positions"
-            self.health.fault("velocity", notice, WARN, lasts=1.0)
+        if self._reader.notice:
+            self.health.fault("velocity", self._reader.notice, WARN, lasts=1.0)
         return state
 
     def reset(self) -> None:
         self._controller.reset()
 
     def step(self, state: Array, stamp: Time, now: float) -> None:
+        # A force that nothing applies would seem to be resisted.
+        obeyed = self._commands.get_subscription_count() > 0
+        self._controller.estimates_push = self.settings.estimate_push and obeyed
         command = self._controller.step(state, now)
         self._commands.publish(Float64MultiArray(data=[self.settings.cart_sign * command.force]))
         header = Header(stamp=stamp, frame_id=self.settings.frame)
@@ -100,6 +105,7 @@ class CartpoleNode(ControlNode[CartpoleSettings]):
             plan = trajectory(header, self._joints, command.plan, self.settings.delay, step)
             self._trajectory.publish(plan)
         self._unshown = (header, state, command)
+        self.health.set("push", self._controller.warning, WARN)
         self.health.report(*_REPORTS.get(command.source, _RECOVERING), command.result)
 
     def stop(self) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from coco_ros.runtime.result import Result
 from coco_ros.systems.cartpole.lqr import Regulator
 from coco_ros.systems.cartpole.physics import Array, advance
 from coco_ros.systems.cartpole.plant import SHIPPED, CartpolePlant, not_a_cartpole, plant_of
+from coco_ros.systems.cartpole.push import PushEstimator
 from coco_ros.systems.cartpole.scales import HORIZON, scales_of
 
 MAX_DELAY = 0.2
@@ -82,7 +83,9 @@ class CartpoleController:
         self._guess: Result | None = None
         self.plant = plant_of(self.policy.program)
         self.period = scales_of(self.plant).period
-        self._regulator = Regulator(self.plant)
+        self._regulator, self._push = Regulator(self.plant), PushEstimator(self.plant)
+        #: Set this false while the robot does not apply the forces, or they would seem resisted.
+        self.estimates_push = True
         try:
             fits = len(self.policy.solve(x0=_UPRIGHT, goal=_UPRIGHT)["states"]) == HORIZON + 1
         except (ParameterError, KeyError):
@@ -93,8 +96,19 @@ class CartpoleController:
         self._regulator.clear_rollout(advance(self.plant, _UPRIGHT, 0.0, self.period))
         self._regulator.force(_UPRIGHT)
 
+    @property
+    def push(self) -> float:
+        """The estimate of a steady outside force on the cart (N), which commands cancel."""
+        return self._push.force
+
+    @property
+    def warning(self) -> str:
+        """One line while that leaves too little force, and else empty."""
+        return self._push.warning
+
     def reset(self) -> None:
-        """Forget the last plan and the commands on their way, as when time goes back."""
+        """Forget the last plan, the push and the commands on their way, as when time goes back."""
+        self._push.reset()
         self._sent.clear()
         self._guess = None
 
@@ -103,10 +117,19 @@ class CartpoleController:
 
         Raises ParameterError unless the state is four finite numbers.
         """
-        if not self._delay:
-            return self._decide(checked_state(state))
-        command = self._decide(self._anticipate(checked_state(state), time))
-        self._sent.append((time + self._delay, command.force))
+        measured = checked_state(state)
+        command = self._decide(self._anticipate(measured, time) if self._delay else measured)
+        if not self.estimates_push:
+            self._push.reset()
+        if (push := self._push.force) and command.source != "fallen":
+            limit = self.plant.force_limit
+            command = replace(command, force=min(max(command.force - push, -limit), limit))
+        if command.source == "lqr":
+            self._push.observe(measured, time, command.force)
+        else:
+            self._push.interrupt()
+        if self._delay:
+            self._sent.append((time + self._delay, command.force + push))
         return command
 
     def _decide(self, state: Array) -> Command:
