@@ -24,7 +24,7 @@ EDITABLE := --config-settings editable_mode=compat --editable
 # When pip installs the package again, it removes the generated interfaces with the old one.
 KEEP_INTERFACES := [ ! -f $(DONE)/interfaces ] || bash cmake/build_into_venv.sh "$(PREFIX)"
 COMPILED_SOURCES := $(shell find coco_ros/runtime/kernel -name '*.py') coco_ros/runtime/formulas.py \
-	$(shell grep -rl --include='*.py' numba coco_ros/systems)
+	$(shell grep -rlE --include='*.py' 'numba|freeflyer.jit' coco_ros/systems)
 
 # These run nodes against the wall clock, so they get the machine to themselves.
 LIVE_TESTS := test/nodes test/cli/test_demo.py

@@ -11,11 +11,13 @@ def precompile() -> None:
     from coco_ros.runtime.policy import load, shipped_models
     from coco_ros.systems.cartpole.controller import CartpoleController
     from coco_ros.systems.freeflyer.controller import Controller
+    from coco_ros.systems.freeflyer.sensing.memory import Memory
 
     evaluator()
     sparse_entry()
     for model in shipped_models():
         load(model)
     Controller()
+    Memory()
     CartpoleController()
     print(f"ready after {time.monotonic() - began:.0f} s")

@@ -13,7 +13,7 @@ from coco_ros.runtime.errors import FileError, UnavailableError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BLUE, GREY, ORANGE = "#1f6fb2", "#59626b", "#d9480f"
+BLUE, GREY, ORANGE, PURPLE = "#1f6fb2", "#59626b", "#d9480f", "#8e44ad"
 STILLS = (".png", ".svg", ".pdf")
 
 

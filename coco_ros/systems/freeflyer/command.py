@@ -21,6 +21,7 @@ class Phase(str, Enum):
     ARRIVED = "arrived"
     FOLLOWING = "following"
     BRAKING = "braking"
+    EVADING = "evading"
     HELD = "held"
     BAD_STATE = "bad_state"
     GOAL_IN_OBSTACLE = "goal_in_obstacle"

@@ -15,19 +15,24 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.first_compile import compiles
 from coco_ros.runtime.policy import Policy, load
 from coco_ros.systems.freeflyer.command import Command, Phase
-from coco_ros.systems.freeflyer.mpc.pilot import Pilot
+from coco_ros.systems.freeflyer.flying.pilot import Pilot
 from coco_ros.systems.freeflyer.mpc.plan import Plan, straight_stop
-from coco_ros.systems.freeflyer.mpc.planner import Planner
-from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_coordinates, as_workspace
-from coco_ros.systems.freeflyer.robot import STEP, Robot, as_amount
+from coco_ros.systems.freeflyer.mpc.planner import Planner, World
+from coco_ros.systems.freeflyer.obstacles import MAX_COORDINATE, Array, as_coordinates
+from coco_ros.systems.freeflyer.robot import Robot, as_amount
 from coco_ros.systems.freeflyer.route.guidance import Guide, warm_up_guidance
 from coco_ros.systems.freeflyer.route.itinerary import MAX_WAYPOINTS, Itinerary
 from coco_ros.systems.freeflyer.route.legs import NO_STOP
-from coco_ros.systems.freeflyer.world.geometry import first_near, with_walls
+from coco_ros.systems.freeflyer.world.geometry import can_reach, first_near
+from coco_ros.systems.freeflyer.world.obstacle_set import ObstacleSet
+from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from coco_ros.runtime.result import Result
     from coco_ros.systems.freeflyer.scene import Scene
+    from coco_ros.systems.freeflyer.shapes import Shape
 
 #: The defaults, in seconds, metres and m/s.
 REPLAN_PERIOD = 0.1
@@ -39,7 +44,7 @@ _HEAVY_PUSH = 0.5
 
 
 class Controller:
-    """Flies a robot to a goal among boxes. Compiled and warm once built; not thread-safe.
+    """Flies a robot to a goal among obstacles. Compiled and warm once built; not thread-safe.
 
     `model` is a shipped name, a path or a loaded policy. It replans every `replan_period` seconds,
     gives each solve `deadline` seconds, and has arrived within `goal_tolerance` metres at under
@@ -66,11 +71,13 @@ class Controller:
         #: Set this false while the robot does not apply the forces, or they would seem resisted.
         self.estimates_push = True
         warm_up_guidance()
-        self._boxes = self._solids = as_boxes([])
-        self._workspace: Array | None = None
+        self._obstacles = ObstacleSet(
+            self.robot.keep_out if self.planner.knows_only_boxes else None
+        )
+        self._solids = self._obstacles.solids
         self._guide: Guide | None = None
+        self._way_back: Guide | None = None
         self._held: str | None = None
-        self._pilot.push.observe(np.zeros(2), 0.0)
         self.reset()
 
     @classmethod
@@ -78,7 +85,8 @@ class Controller:
         """A controller that knows the scene's robot, goal, obstacles and workspace."""
         controller = cls(scene.robot, **options)
         controller.set_workspace(scene.workspace)
-        controller.set_obstacles(scene.obstacles)
+        controller.set_obstacles(scene.boxes)
+        controller.set_shapes(scene.shapes)
         controller.set_goal(scene.goal)
         return controller
 
@@ -86,7 +94,7 @@ class Controller:
     def route(self) -> Array | None:
         """The (m, 2) points of the way that is left to the goal, if one is known."""
         route = self._guide.route if self._guide else None
-        return None if route is None else route[:, :2]
+        return None if route is None else route[:, :2].copy()
 
     @property
     def waypoints_left(self) -> Array:
@@ -96,11 +104,16 @@ class Controller:
     @property
     def push(self) -> Array:
         """The estimate of the outside force (N), which every command cancels."""
-        return self._pilot.push.force
+        return np.array(self._pilot.push.force)
 
     @property
     def warning(self) -> str:
-        """One line while a push leaves too little thrust, and else empty."""
+        """One line while a push leaves too little thrust, or the model is too old for traffic."""
+        if self.planner.knows_only_boxes and self._obstacles.has_traffic:
+            return (
+                "this model knows only still boxes, so moving obstacles are dodged but not planned "
+                "for; use the shipped model, or generate and train yours again"
+            )
         share = self._pilot.push.allowance
         if share <= _HEAVY_PUSH:
             return ""
@@ -126,12 +139,16 @@ class Controller:
         self._set_points(checked)
 
     def set_obstacles(self, boxes: ArrayLike) -> None:
-        """Replace all obstacles with (n, 4) boxes. The same boxes again change nothing."""
-        self._set_world(as_boxes(boxes), self._workspace)
+        """Replace all boxes with these (n, 4). The same boxes again change nothing."""
+        self._obstacles.set_boxes(boxes)
+
+    def set_shapes(self, shapes: Iterable[Shape]) -> None:
+        """Replace all shapes, still and moving. They count beside the boxes."""
+        self._obstacles.set_shapes(shapes)
 
     def set_workspace(self, box: ArrayLike | None) -> None:
         """Stay inside (xmin, xmax, ymin, ymax), or anywhere for None."""
-        self._set_world(self._boxes, None if box is None else as_workspace(box))
+        self._obstacles.set_workspace(box)
 
     def hold(self, reason: str | None) -> None:
         """Stop and stay, giving `reason`, until this is called with None. The goal is kept."""
@@ -141,9 +158,10 @@ class Controller:
     def reset(self) -> None:
         """Forget the plan, the route, the push and the clock. What the setters gave stays."""
         self._pilot.reset()
+        self._obstacles.rewind()
         self._time = self._due_at = -math.inf
         self._trouble = ""
-        self._late = False
+        self._late = self._evading = False
         if self._guide:
             self._guide = Guide(self.robot, self._guide.itinerary)
 
@@ -154,7 +172,7 @@ class Controller:
         """
         started = perf_counter()
         try:
-            measured = as_coordinates(state, "the state", 4)
+            measured, values = _checked(state)
             if not math.isfinite(time):
                 raise ParameterError("the state's time must be finite")
         except ParameterError as error:
@@ -164,20 +182,22 @@ class Controller:
             self.reset()
         self._time = time = float(time)
 
-        self._allow_for_push(measured, time)
-        plan, result = self._pilot.remainder(measured, self._solids, time), None
-        if plan is None or time >= self._due_at or (self._guide and self._guide.searching):
-            fresh, result = self._replan(measured, time, plan)
-            plan = fresh or plan
-        phase, reason = self._describe(measured, time)
-        force = self._pilot.force(measured, plan, time)
-        if plan is None and phase is Phase.BRAKING:
+        self._allow_for_push(values, time)
+        world = self._world(time)
+        self._pilot.review(values, world)
+        is_due = time >= self._due_at or (self._guide and self._guide.searching)
+        plan, result = None if is_due else self._pilot.remainder(world), None
+        if plan is None:
+            plan, result = self._replan(measured, world)
+        phase, reason = self._describe(values, time)
+        force = self._pilot.force(values, plan, time)
+        if plan is None and phase in (Phase.BRAKING, Phase.EVADING):
             plan = straight_stop(measured, self.planner.robot.thrust / self.robot.mass)
         return Command(force, phase, reason, plan, result, perf_counter() - started)
 
     def coast(self, time: float) -> Array | None:
         """While no state comes: the force that flies the last plan to rest, and then None."""
-        return self._pilot.coast(self._solids, time) if math.isfinite(time) else None
+        return self._pilot.coast(self._world(float(time))) if math.isfinite(time) else None
 
     def _set_points(self, points: Array) -> None:
         old = self._guide.itinerary if self._guide else None
@@ -188,53 +208,78 @@ class Controller:
         tolerance, self._due_at = self._goal_tolerance, -math.inf
         self._guide = Guide(self.robot, Itinerary(points, tolerance)) if len(points) else None
 
-    def _allow_for_push(self, state: Array, time: float) -> None:
+    def _allow_for_push(self, state: list[float], time: float) -> None:
         push = self._pilot.push
         if self.estimates_push:
-            push.observe(state[2:], time)
+            push.observe(state[2], state[3], time)
         else:
             push.reset()
         thrust = self.robot.thrust * (1 - push.allowance)
         if thrust != self.planner.robot.thrust:
             self.planner.fit(replace(self.robot, thrust=thrust))
 
-    def _set_world(self, boxes: Array, workspace: Array | None) -> None:
-        self._boxes, self._workspace = boxes, workspace
-        solids = with_walls(boxes, workspace)
-        if not np.array_equal(solids, self._solids):
-            self._solids, self._due_at = solids, -math.inf
+    def _world(self, time: float) -> World:
+        if self._obstacles.solids is not self._solids:
+            self._solids, self._due_at = self._obstacles.solids, -math.inf
+        return World(self._solids, self._obstacles.traffic(time), time)
 
-    def _replan(
-        self, state: Array, time: float, last: Plan | None
-    ) -> tuple[Plan | None, Result | None]:
-        self._due_at = time + self._replan_period - 1e-6
-        route = self._choose_route(state, time)
+    def _replan(self, state: Array, world: World) -> tuple[Plan | None, Result | None]:
+        """Without a new plan: the last one, or among traffic the least bad, or None to brake."""
+        self._due_at, self._evading = world.now + self._replan_period - 1e-6, False
+        pilot, route = self._pilot, self._choose_route(state, world)
         if route is None:
             return None, None
-        plan, result = self.planner.plan(state, route, self._solids, last)
+        last = pilot.plan and (*pilot.plan, world.now - pilot.planned_at)
+        plan, result = self.planner.plan(state, route, world, last)
         self._late = plan is None and result.status == "unsolved"
-        if plan is not None:
-            self._pilot.take(plan, self._solids, time)
         self._trouble = "no plan arrived in time" if self._late else "no new plan is safe from here"
+        if plan is None:
+            kept = pilot.remainder(world)
+            if self._will_do(kept, state, world):
+                return kept, result
+            self._evading = True
+            plan, _ = self.planner.plan(state, route, world, last, tight=True)
+            plan = plan or (None if kept else self.planner.evade(state, world))
+            if plan is None:
+                return kept, result
+        pilot.take(plan, world.solids, world.now)
         return plan, result
 
-    def _choose_route(self, state: Array, time: float) -> Array | None:
+    def _will_do(self, plan: Plan | None, state: Array, world: World) -> bool:
+        """Whether a plan, or for None a stop, keeps the whole distance from traffic."""
+        plan = plan or straight_stop(state, self.planner.robot.thrust / self.robot.mass)
+        return self.planner.clears_traffic(plan, world, tight=False)
+
+    def _choose_route(self, state: Array, world: World) -> Array | None:
         """The way to the goal; without one, a place to stop if that takes a plan."""
         if self._guide and self._held is None:
-            self._guide.update(self._solids, self._workspace, state[:2], time)
+            self._guide.traffic = world.traffic
+            self._guide.update(world.solids, self._obstacles.workspace, state[:2], world.now)
             if self._guide.way is not None:
                 self._pilot.rest = None
                 return self._guide.way
-        rest = self._pilot.stay(state)
-        return None if rest is None else np.array([(*rest, NO_STOP)] * 2)
+        rest = self._pilot.stay(state, world.traffic is not NO_TRAFFIC)
+        if rest is None:
+            return None
+        place = np.array([(*rest, NO_STOP)] * 2)
+        if can_reach(world.solids, self.robot.least_keep_out, state, place[0]):
+            self._way_back = None
+            return place
+        # A dodge has left a corner between the robot and its place.
+        if self._way_back is None or self._way_back.itinerary.goal.tolist() != rest:
+            self._way_back = Guide(self.robot, Itinerary(np.array([rest]), self._goal_tolerance))
+        self._way_back.update(world.solids, self._obstacles.workspace, state[:2], world.now)
+        return place if self._way_back.way is None else self._way_back.way
 
-    def _describe(self, state: Array, time: float) -> tuple[Phase, str]:
+    def _describe(self, state: list[float], time: float) -> tuple[Phase, str]:
         guide, speed = self._guide, math.hypot(state[2], state[3])
+        if self._evading:
+            return Phase.EVADING, "evading: no plan keeps its distance from the moving obstacles"
         if self._held is not None:
             return Phase.HELD, self._held
         if guide is None:
             return Phase.NO_GOAL, "no goal"
-        if self._pilot.plan is None and first_near(self._solids, state[:2], 0.0) >= 0:
+        if self._pilot.plan is None and first_near(self._solids, np.array(state[:2]), 0.0) >= 0:
             return (
                 Phase.BRAKING,
                 "braking: the robot is inside an obstacle or outside the workspace",
@@ -247,14 +292,22 @@ class Controller:
             ):
                 return Phase.BRAKING, "braking: searching for a route, with no plan to follow"
             return guide.phase, guide.reason
-        left = guide.itinerary.left
-        is_there = len(left) == 1 and math.dist(state[:2], left[0]) <= self._goal_tolerance
-        if is_there and speed < self._rest_speed:
+        if speed < self._rest_speed and guide.itinerary.ends_near(state[:2]):
             return Phase.ARRIVED, "arrived"
         if self._pilot.plan is None:
             return Phase.BRAKING, f"braking: {self._trouble}, and there is no clear plan to follow"
         # Between two knots beside a corner no new plan may exist, which is no cause for alarm.
-        overdue = self._replan_period + STEP * self.planner.robot.time_unit
+        overdue = self._replan_period + self.planner.robot.scale.step
         if self._late or time - self._pilot.planned_at > overdue:
             return Phase.FOLLOWING, f"following the last plan: {self._trouble}"
         return Phase.FLYING, guide.reason
+
+
+def _checked(state: ArrayLike) -> tuple[Array, list[float]]:
+    """A copy, as an array and as floats. The usual array is spared NumPy's checks."""
+    if type(state) is np.ndarray and state.shape == (4,) and state.dtype == np.float64:
+        values = state.tolist()
+        if math.hypot(*values) <= MAX_COORDINATE:
+            return state.copy(), values
+    array = as_coordinates(state, "the state", 4)
+    return array, array.tolist()

@@ -22,6 +22,7 @@ MAX_COORDINATE = 1e8
 #: Metres by which a cover may stick out, unless that would take more than MAX_PIECES boxes.
 COVER_TOLERANCE = 0.02
 MAX_PIECES = 256
+_SHORT_EDGE = 0.5
 
 as_coordinates = partial(as_numbers, limit=MAX_COORDINATE)
 
@@ -70,10 +71,15 @@ def clearance(points: ArrayLike, boxes: ArrayLike, workspace: ArrayLike | None =
 
 def cover_box(center: ArrayLike, size: ArrayLike, yaw: float = 0.0) -> Array:
     """Boxes over a rectangle with sides `size` (m), turned by `yaw` (rad) about its centre."""
+    return cover_polygon(box_corners(center, size, yaw))
+
+
+def box_corners(center: ArrayLike, size: ArrayLike, yaw: float) -> Array:
+    """The four corners of such a rectangle."""
     half = np.abs(as_coordinates(size, "a box's size", 2)) / 2
     corners = half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]
     turn = _rotation(as_coordinates([yaw], "a box's yaw", 1)[0])
-    return cover_polygon(as_coordinates(center, "a box's centre", 2) + corners @ turn.T)
+    return as_coordinates(center, "a box's centre", 2) + corners @ turn.T
 
 
 def cover_cylinder(center: ArrayLike, radius: float) -> Array:
@@ -98,7 +104,9 @@ def cover_polygon(points: ArrayLike) -> Array:
     heights = np.array([np.interp(xs, *chain.T) for chain in (bottom, top)])
     # A strip sticks out from an edge by its width times the sine of the edge's slope.
     widths, rises = np.diff(xs), np.abs(np.diff(heights)).max(axis=0)
-    excess = np.concatenate([[0], np.cumsum(widths * rises / np.hypot(widths, rises))])
+    # A short edge may be a door's jamb, so its strips are twice as fine.
+    slopes = np.where(widths < _SHORT_EDGE, 2, 1) * rises / np.hypot(widths, rises)
+    excess = np.concatenate([[0], np.cumsum(widths * slopes)])
     count = min(max(math.ceil(excess[-1] / COVER_TOLERANCE), 1), MAX_PIECES)
     inner = np.interp(np.arange(1, count) * excess[-1] / count, excess, xs)
     left, right = np.append(xs[0], inner), np.append(inner, xs[-1])
@@ -125,6 +133,14 @@ def cover_grid(occupied: ArrayLike, resolution: float, origin: ArrayLike = (0, 0
     else:
         boxes = _cover_turned_cells(cells, turn)
     return boxes * resolution + (x, x, y, y)
+
+
+def convex_hull(points: Array) -> Array:
+    """The corners, anticlockwise: two for a line, and one for a point."""
+    if len(points) == 1:
+        return points
+    chains = _lower_hull(points).tolist() + (-_lower_hull(-points)).tolist()
+    return np.array(list(dict.fromkeys(map(tuple, chains))))
 
 
 def _rotation(yaw: float) -> Array:

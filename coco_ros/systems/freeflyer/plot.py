@@ -11,6 +11,7 @@ from coco_ros.systems.drawing import (
     BLUE,
     GREY,
     ORANGE,
+    PURPLE,
     STILLS,
     check_suffix,
     evenly_timed,
@@ -50,6 +51,13 @@ def save_picture(
     ground.plot(track[:, 0], track[:, 1], color=BLUE)
     for row in evenly_timed(clock, 16):
         _draw_robot(ground, scene, track[row], alpha=0.18)
+    for shape in (shape for shape in scene.shapes if shape.moves):
+        # Each is drawn where it was when it came nearest.
+        centres = shape.points.mean(axis=0) + (shifts := shape.shifts(clock - clock[0]))
+        row = np.hypot(*(centres - track[:, :2]).T).argmin()
+        ground.plot(*centres.T, color=PURPLE, lw=0.8, ls=":")
+        ground.plot(*np.array([centres[row], track[row, :2]]).T, color=PURPLE, lw=0.8)
+        ground.fill(*(shape.rim() + shifts[row]).T, color=PURPLE, alpha=0.5, lw=0)
     ground.set_title(f"{scene.name}  {clock[-1] - clock[0]:.1f} s".strip(), parse_math=False)
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=110)
@@ -66,11 +74,15 @@ def save_animation(path: str | Path, scene: Scene, times: ArrayLike, states: Arr
     _draw_scene(ground, scene, track)
     (trail,) = ground.plot([], [], color=BLUE)
     disc = _draw_robot(ground, scene, track[0], alpha=0.7)
+    movers = [shape for shape in scene.shapes if shape.moves]
+    bodies = [ground.fill(*each.rim().T, color=PURPLE, alpha=0.7, lw=0)[0] for each in movers]
     writer = PillowWriter(fps=15)
     with atomic_path(path) as draft, writer.saving(figure, draft, dpi=80):
         for row in evenly_timed(clock, _MOST_FRAMES):
             trail.set_data(track[: row + 1, 0], track[: row + 1, 1])
             disc.set_center(track[row, :2])
+            for shape, body in zip(movers, bodies, strict=True):
+                body.set_xy(shape.rim() + shape.shifts(clock[row] - clock[0]))
             ground.set_title(f"{clock[row] - clock[0]:.1f} s")
             writer.grab_frame()
             figure.set_layout_engine("none")
@@ -80,7 +92,8 @@ def _draw_scene(axes: Any, scene: Scene, track: Array) -> None:
     from matplotlib.collections import PolyCollection
 
     corners = [[0, 2], [1, 2], [1, 3], [0, 3]]
-    axes.add_collection(PolyCollection(list(scene.obstacles[:, corners]), color=GREY, lw=0.4))
+    rims = [*scene.boxes[:, corners], *(each.rim() for each in scene.shapes if not each.moves)]
+    axes.add_collection(PolyCollection(rims, color=GREY, lw=0.4))
     axes.plot(*scene.start, "o", color=BLUE)
     axes.plot(*scene.goal, "*", color=ORANGE, markersize=14, zorder=3)
     # A map can be far larger than the flight, so show only the flight's surroundings.

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Real
+from typing import NamedTuple
 
 from coco_ros.runtime.errors import ParameterError
 
@@ -11,6 +12,8 @@ from coco_ros.runtime.errors import ParameterError
 HORIZON = 12
 #: A step in the model's units, in which the speed limit and the planned acceleration are both 1.
 STEP = 0.25
+#: No plan goes further than this on either axis, in the model's units.
+REACH = 4.0
 #: Velocity and acceleration stay in a regular polygon with this many sides, inside the unit circle.
 SIDES = 12
 INRADIUS = math.cos(math.pi / SIDES)
@@ -18,6 +21,17 @@ INRADIUS = math.cos(math.pi / SIDES)
 PLANNED_THRUST = 0.88
 #: Seconds. A very agile robot plans to accelerate more gently, so that its plans outlast a replan.
 SHORTEST_STEP = 0.25
+
+
+class Scale(NamedTuple):
+    """A robot, for compiled code: the model's units and step, and the distances to keep."""
+
+    length: float
+    speed: float
+    step: float
+    keep_out: float
+    least_keep_out: float
+    margin: float
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,12 @@ class Robot:
     def length_unit(self) -> float:
         """Metres flown in one unit of time at the speed limit: twice a planned stop's length."""
         return self.speed_limit * self.time_unit
+
+    @cached_property
+    def scale(self) -> Scale:
+        """All of those."""
+        units = (self.length_unit, self.speed_limit, STEP * self.time_unit)
+        return Scale(*units, self.keep_out, self.least_keep_out, self.margin)
 
 
 def as_amount(value: object, name: str, zero: bool = False) -> float:

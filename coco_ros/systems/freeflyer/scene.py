@@ -8,12 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_ros.runtime.errors import CocoError, FileError
+from coco_ros.runtime.errors import CocoError, FileError, ParameterError
 from coco_ros.runtime.resources import resource_path
 from coco_ros.runtime.storage.fields import checked
 from coco_ros.runtime.storage.files import numbered_lines, parse_record, read_document
-from coco_ros.systems.freeflyer.obstacles import Array, as_boxes, as_coordinates, as_workspace
+from coco_ros.systems.freeflyer.obstacles import (
+    MAX_OBSTACLES,
+    Array,
+    as_boxes,
+    as_coordinates,
+    as_workspace,
+)
 from coco_ros.systems.freeflyer.robot import Robot
+from coco_ros.systems.freeflyer.shapes import Shape
 from coco_ros.systems.freeflyer.world.dynobench import dynobench_record
 from coco_ros.systems.freeflyer.world.nav2 import nav2_record
 from coco_ros.systems.freeflyer.world.record import Record
@@ -32,13 +39,37 @@ class Scene:
     route_length: float | None = None
     name: str = ""
     start_velocity: Array = field(default_factory=lambda: np.zeros(2))
+    #: Still and moving. `obstacles` also holds a cover of each still one.
+    shapes: tuple[Shape, ...] = ()
+    #: The duration of a known flight, in seconds.
+    known_time: float | None = None
+    #: The obstacles that are no shape's cover.
+    boxes: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("start", "goal", "start_velocity"):
             object.__setattr__(self, name, as_coordinates(getattr(self, name), name, 2))
-        object.__setattr__(self, "obstacles", as_boxes(self.obstacles))
+        object.__setattr__(self, "shapes", tuple(self.shapes))
+        boxes, covers = as_boxes(self.obstacles), _covers(self.shapes)
+        if len(covers):
+            known = set(map(bytes, covers))
+            boxes = boxes[[bytes(box) not in known for box in boxes]]
+        object.__setattr__(self, "boxes", boxes)
+        object.__setattr__(self, "obstacles", as_boxes(np.vstack([boxes, covers])))
         if self.workspace is not None:
             object.__setattr__(self, "workspace", as_workspace(self.workspace))
+
+
+def _covers(shapes: tuple[Shape, ...]) -> Array:
+    parts, count = [np.empty((0, 4))], 0
+    for shape in shapes:
+        if not shape.moves:
+            parts.append(shape.cover())
+            if (count := count + len(parts[-1])) > MAX_OBSTACLES:
+                raise ParameterError(
+                    f"shapes: their boxes are over the limit of {MAX_OBSTACLES}; use fewer shapes"
+                )
+    return np.vstack(parts)
 
 
 def read_scenes(
@@ -91,7 +122,7 @@ def _build(record: Record, name: str, start: ArrayLike | None, goal: ArrayLike |
     return Scene(
         start=np.asarray(start),
         goal=np.asarray(goal),
-        obstacles=record.boxes(),
+        obstacles=np.reshape(record.obstacles, (-1, 4)),
         workspace=None if record.workspace is None else np.array(record.workspace),
         robot=Robot(
             record.mass, record.thrust, record.speed_limit, record.robot_radius, record.margin
@@ -99,4 +130,6 @@ def _build(record: Record, name: str, start: ArrayLike | None, goal: ArrayLike |
         route_length=record.route_length if same_route else None,
         name=record.name or name,
         start_velocity=np.array(record.start_velocity),
+        shapes=tuple(shape.build() for shape in record.shapes),
+        known_time=record.known_time if same_route else None,
     )

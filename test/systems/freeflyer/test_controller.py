@@ -8,6 +8,7 @@ import pytest
 
 import coco_ros
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.sim.outlines import Outline
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import clearance
@@ -22,7 +23,8 @@ class Failing:
     """The real policy until `late` is set; then every solve misses its deadline."""
 
     def __init__(self, policy):
-        self.policy, self.model, self.late, self.guesses = policy, policy.model, False, []
+        self.policy, self.model, self.parameters = policy, policy.model, policy.parameters
+        self.late, self.guesses = False, []
 
     def solve(self, **parameters):
         self.guesses.append(parameters["guess"])
@@ -50,8 +52,9 @@ def test_every_plan_keeps_the_margin_between_knots_and_ends_at_rest(controller_f
             if plan is None:
                 break
             curve = plan.sample(np.linspace(0, plan.times[-1], 300))
-            room = clearance(curve[:, :2], scene.obstacles, scene.workspace)
-            assert room.min() >= robot.radius + robot.margin - 1e-4
+            rooms = [Outline(shape).distances(curve[:, :2], 0) for shape in scene.shapes]
+            rooms.append(clearance(curve[:, :2], scene.boxes, scene.workspace))
+            assert np.min(rooms) >= robot.radius + robot.margin - 1e-4
             assert np.hypot(*curve[:, 2:].T).max() <= robot.speed_limit * (1 + 1e-5)
             assert np.hypot(*plan.accelerations.T).max() <= robot.thrust / robot.mass
             np.testing.assert_allclose(
@@ -97,7 +100,7 @@ def test_it_brakes_and_says_so_when_the_last_plan_is_blocked(controller_for, pol
     controller.set_obstacles([[0.6, 0.7, -0.2, 0.2]])
     command = controller.step(CRUISING, 0.02)
     assert (command.phase, command.reason[:7]) == (Phase.BRAKING, "braking")
-    np.testing.assert_allclose(command.force, (-2, 0))
+    np.testing.assert_allclose(command.force, (-2, 0), atol=1e-9)
     assert not command.plan.states[-1, 2:].any()
 
 
@@ -222,11 +225,12 @@ import sys
 from numba.core.event import install_recorder
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.scene import read_scenes
-(scene,) = read_scenes("demo")
+(scene,), (traffic,) = read_scenes("demo"), read_scenes("traffic")
 controller, state = Controller.for_scene(scene), (*scene.start, 0, 0)
 with install_recorder("numba:compiler_lock") as compiled:
     for time in range(40):
         controller.set_obstacles(scene.obstacles + time * 1e-4)
+        controller.set_shapes(traffic.shapes if time > 25 else ())
         controller.set_goal(scene.goal if time < 15 else None if time < 20 else (1.25, 1))
         plan = controller.step(state, time).plan
         state = plan.sample(1)[0] if plan else state

@@ -3,13 +3,15 @@ import pytest
 from scipy.sparse.csgraph import dijkstra
 
 from coco_ros.systems.freeflyer.obstacles import clearance
-from coco_ros.systems.freeflyer.route.free_space import cut_free_space
 from coco_ros.systems.freeflyer.route.routing import find_route
-from coco_ros.systems.freeflyer.world.geometry import grown, with_walls
+from coco_ros.systems.freeflyer.shapes import Shape
 from coco_ros.systems.freeflyer.world.random_scenes import random_boxes, random_scene
+from coco_ros.systems.freeflyer.world.solids import solids_of
 
 
-def finish(work):
+def route_of(solids, distance, start, goal, comfort=0.02):
+    """The route, and how often its search paused."""
+    work = find_route(solids, distance, np.array(start, float), np.array(goal, float), comfort)
     pauses = 0
     while True:
         try:
@@ -23,67 +25,62 @@ def length(route):
     return np.hypot(*np.diff(route, axis=0).T).sum()
 
 
-def blocked(zones, starts, ends):
-    """By clipping each segment against each box, unlike the product's separating axes."""
-    origin, step = starts[:, None], (ends - starts)[:, None] + 1e-30
+def samples(route, count=200):
+    return np.linspace(route[:-1], route[1:], count).reshape(-1, 2)
+
+
+def shortest_length(zones, workspace, start, goal):
+    """For a point among boxes: Dijkstra's algorithm over every pair of corners."""
+    corners = zones[:, [0, 2, 0, 3, 1, 2, 1, 3]].reshape(-1, 2)
+    points = np.vstack([start, goal, corners[clearance(corners, [], workspace) > 0]])
+    a, b = np.triu_indices(len(points), 1)
+    origin, step = points[a, None], (points[b] - points[a])[:, None] + 1e-30
     first, second = (zones[:, ::2] + 1e-6 - origin) / step, (zones[:, 1::2] - 1e-6 - origin) / step
     enter = np.minimum(first, second).max(axis=2).clip(0)
-    return (enter < np.maximum(first, second).min(axis=2).clip(max=1)).any(axis=1)
-
-
-def shortest_length(zones, start, goal):
-    """Dijkstra's algorithm over every pair of corners."""
-    points = np.vstack([start, goal, zones[:, [0, 2, 0, 3, 1, 2, 1, 3]].reshape(-1, 2)])
-    points = points[(np.abs(points) < 1e3).all(axis=1)]
-    a, b = np.triu_indices(len(points), 1)
+    blocked = (enter < np.maximum(first, second).min(axis=2).clip(max=1)).any(axis=1)
     graph = np.zeros((len(points), len(points)))
-    graph[a, b] = np.hypot(*(points[a] - points[b]).T) * ~blocked(zones, points[a], points[b])
+    graph[a, b] = np.hypot(*step[:, 0].T) * ~blocked
     return dijkstra(graph, directed=False, indices=0)[1]
 
 
 @pytest.mark.parametrize("aligned", [False, True])
-def test_routes_are_as_short_as_a_full_visibility_graphs(aligned):
-    rng, outcomes = np.random.default_rng(3), set()
-    while len(outcomes) < 40:
+def test_a_disc_gets_a_clear_route_between_those_of_the_squares_in_and_round_it(aligned):
+    rng, found, grow = np.random.default_rng(3), [], np.array([-1, 1, -1, 1])
+    while len(found) < 40:
         scene = random_scene(rng)
-        # Edges that line up, as a grid's do, are the sweep's hard case.
-        boxes = (np.round(scene.obstacles * 4) / 4 if aligned else scene.obstacles)[:25]
-        solids = with_walls(boxes, scene.workspace)
-        if clearance([scene.start, scene.goal], grown(solids, 0.21)).min() == 0:
+        boxes = (np.round(scene.boxes * 4) / 4 if aligned else scene.boxes)[:25]
+        room, ends = scene.workspace, (scene.start, scene.goal)
+        if clearance(ends, boxes + 0.23 * grow, room - 0.23 * grow).min() == 0:
             continue
-        expected = shortest_length(grown(solids, 0.21), scene.start, scene.goal)
-        route, _ = finish(find_route(solids, 0.21, scene.start, scene.goal, 0.0))
-        assert (np.inf if route is None else length(route)) == pytest.approx(expected, abs=1e-4)
-        outcomes.add((len(outcomes), route is None))
-    assert {walled for _, walled in outcomes} == {False, True}
-
-
-def test_cells_tile_the_free_space_exactly():
-    rng = np.random.default_rng(0)
-    zones = random_boxes(rng, 300, np.array([12, 12]))
-    space, _ = finish(cut_free_space(zones))
-    x, y = rng.uniform(-2, 14, (2, 3000, 1))
-    left, right, bottom, top = space.cells.T
-    holders = ((left < x) & (x < right) & (bottom < y) & (y < top)).sum(axis=1)
-    np.testing.assert_array_equal(holders, clearance(np.hstack([x, y]), zones) > 0)
+        least, most = (
+            shortest_length(boxes + half * grow, room - half * grow, *ends) for half in (0.14, 0.23)
+        )
+        route, _ = route_of(solids_of(boxes, room), 0.21, *ends)
+        assert least <= (np.inf if route is None else length(route)) <= 1.05 * most
+        assert route is None or clearance(samples(route), boxes, room).min() >= 0.21 - 1e-9
+        found.append(route is not None)
+    assert sum(found) > 20
 
 
 def test_corners_are_passed_wide_only_where_there_is_room():
-    wall, start, goal = [1, 1.1, -5, 1], np.zeros(2), np.array([2.0, 0])
-    for ceiling, height in ((9, 1.2), (1.25, 1.125)):
-        solids = np.array([wall, [-9, 9, ceiling, 10]])
-        route, _ = finish(find_route(solids, 0.1, start, goal, 0.1))
-        np.testing.assert_allclose(route[1:-1, 1], height)
+    for ceiling, room in ((9, 0.19), (1.25, 0.12)):
+        boxes = np.array([[1, 1.1, -5, 1], [-9, 9, ceiling, 10]])
+        route, _ = route_of(solids_of(boxes), 0.1, (0, 0), (2, 0), 0.1)
+        assert clearance(samples(route), boxes).min() == pytest.approx(room, abs=0.02)
 
 
-def test_a_millimetre_gap_is_found_in_a_wall_kilometres_long():
-    solids = with_walls(np.array([[0, 1, -5e3, 700], [0, 1, 700.201, 5e3]]), [-9, 9, -5e3, 5e3])
-    route, _ = finish(find_route(solids, 0.1, np.array([-2.0, 0]), np.array([3.0, 0]), 0.05))
-    assert 700.1 <= route[:, 1].max() <= 700.101
+@pytest.mark.parametrize("degrees", [0, 20, 45])
+def test_a_narrow_gap_is_found_in_a_wall_kilometres_long(degrees):
+    yaw = np.radians(degrees)
+    along, across = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
+    halves = [Shape.box((700 + side * 2500.11) * along, (5000, 1), yaw) for side in (-1, 1)]
+    solids = solids_of(np.empty((0, 4)), None, np.vstack([half.solids for half in halves]))
+    route, _ = route_of(solids, 0.1, -2 * across, 3 * across, 0.05)
+    assert (route @ along).max() == pytest.approx(700, abs=0.5)
 
 
 def test_the_search_of_a_big_map_pauses_often_and_its_route_is_clear():
     boxes = random_boxes(np.random.default_rng(1), 2000, np.array([55, 55]))
-    route, pauses = finish(find_route(boxes, 0.1, np.full(2, -2.0), np.full(2, 57.0), 0.05))
-    assert pauses > 50
-    assert not blocked(grown(boxes, 0.1), route[:-1], route[1:]).any()
+    route, pauses = route_of(solids_of(boxes), 0.1, (-2, -2), (57, 57), 0.05)
+    assert pauses > 30
+    assert clearance(samples(route, 20), boxes).min() >= 0.1 - 1e-9

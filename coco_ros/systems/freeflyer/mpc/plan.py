@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coco_ros.systems.freeflyer.jit import compiled, entry
 from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import Scale
 
 
 class Plan(NamedTuple):
@@ -52,3 +54,40 @@ def straight_stop(state: Array, deceleration: float) -> Plan:
     return Plan(
         np.array([0.0, duration]), np.array([state, rest]), np.array([-velocity / duration, (0, 0)])
     )
+
+
+@compiled
+def state_at(
+    times: Array, states: Array, accelerations: Array, time: float
+) -> tuple[float, float, float, float]:
+    """Where a plan is at one time, and its velocity."""
+    k = 0
+    while k + 1 < len(times) and times[k + 1] <= time:
+        k += 1
+    since, vx, vy = time - times[k], states[k, 2], states[k, 3]
+    dvx, dvy = accelerations[k, 0] * since, accelerations[k, 1] * since
+    x, y = states[k, 0] + (vx + dvx / 2) * since, states[k, 1] + (vy + dvy / 2) * since
+    return x, y, vx + dvx, vy + dvy
+
+
+@entry
+def planned_state(
+    times: Array, states: Array, accelerations: Array, time: float
+) -> tuple[float, float, float, float]:
+    """The same for Python."""
+    return state_at(times, states, accelerations, time)
+
+
+@entry
+def fly_controls(
+    controls: Array, now: Array, axes: Array, scale: Scale, states: Array, accelerations: Array
+) -> None:
+    """Fill a plan's rows from the model's controls, from exactly `now` to exact rest."""
+    step, unit = scale.step, scale.speed**2 / scale.length
+    for axis in range(2):
+        place, speed = now[axis], now[2 + axis]
+        for k in range(len(controls)):
+            push = (axes[0, axis] * controls[k, 0] + axes[1, axis] * controls[k, 1]) * unit
+            states[k, axis], states[k, 2 + axis], accelerations[k, axis] = place, speed, push
+            place, speed = place + (speed + push * step / 2) * step, speed + push * step
+        states[-1, axis], states[-1, 2 + axis], accelerations[-1, axis] = place, 0.0, 0.0

@@ -3,32 +3,43 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import needs_guess
-from coco_ros.systems.freeflyer.mpc.plan import Plan
-from coco_ros.systems.freeflyer.mpc.slots import REACH, fill_slots
+from coco_ros.systems.freeflyer.mpc import boxes
+from coco_ros.systems.freeflyer.mpc.clearance import FINE, rooms_of
+from coco_ros.systems.freeflyer.mpc.evasion import evade
+from coco_ros.systems.freeflyer.mpc.plan import Plan, fly_controls, straight_stop
+from coco_ros.systems.freeflyer.mpc.posing import Posed, pose
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, STEP, Robot
-from coco_ros.systems.freeflyer.route.reference import time_route
-from coco_ros.systems.freeflyer.world.geometry import bounds_of, curve_is_clear, zones_in
+from coco_ros.systems.freeflyer.robot import HORIZON, Robot
+from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS
+from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC, Traffic
 
 if TYPE_CHECKING:
     from coco_ros.runtime.policy import Policy
     from coco_ros.runtime.result import Result
 
-PARAMETERS = ("velocity", "speed_limits", "targets", "obstacles", "window")
-
-#: Room that the window leaves around the expected path, in the model's units.
-_WINDOW_PAD = 0.6
-#: How far a verified plan may be inside a zone, in the model's units: the solver's rounding.
+#: How far a verified plan may be short of its distance, in the model's units: solver's rounding.
 _TOLERANCE = 1e-5
 #: An unproven plan is poor from this share of the cost of standing still.
 _STALLED = 0.5
+#: Steps after which other ways through traffic are looked for again.
+_RECONSIDER = 0.8
+
+#: A plan's fields, and the seconds since it began.
+Flown = tuple[Array, Array, Array, float]
+
+
+class World(NamedTuple):
+    """All obstacles, and the time for which a plan starts among them."""
+
+    solids: Array
+    traffic: Traffic = NO_TRAFFIC
+    now: float = 0.0
 
 
 class Planner:
@@ -37,137 +48,111 @@ class Planner:
     def __init__(self, robot: Robot, policy: Policy, deadline: float) -> None:
         self._policy, self._deadline = policy, deadline
         self.fit(robot)
-        self._needs_guess = False
-        #: What the model was last asked.
-        self.parameters: dict[str, Array] = {}
+        self._needs_guess, self._reconsidered_at = False, -math.inf
+        #: Whether the model is of the kind that knows only upright boxes that stand still.
+        self.knows_only_boxes = "window" in policy.parameters
+        self._posed = Posed.blank()
+        #: What the model was last asked, and its guess. The next replan writes over them.
+        self.parameters = {name: getattr(self._posed, name) for name in Posed._fields[2:]}
+        self.guess = {"states": self._posed.guess}
         try:
-            self.plan(np.zeros(4), np.zeros((2, 3)), np.empty((0, 4)))
+            self.plan(np.zeros(4), np.zeros((2, 3)), World(NO_SOLIDS))
         except ParameterError as error:
             raise ParameterError(
                 f"the model is not a free-flyer controller's; use 'freeflyer' ({error})"
             ) from None
+        # So that these are compiled too, even if that solve was late.
+        self.evade(np.zeros(4), World(NO_SOLIDS))
+        self._flown(np.zeros((HORIZON, 2)), np.zeros(4))
 
     def fit(self, robot: Robot) -> None:
         """Plan within these limits from now on."""
-        self.robot = robot
-        self._times: Array = np.arange(HORIZON + 1.0) * STEP * robot.time_unit
-        self._state_units = np.repeat([robot.length_unit, robot.speed_limit], 2)
+        self.robot, self._scale = robot, robot.scale
+        self._times: Array = np.arange(HORIZON + 1.0) * robot.scale.step
+        self._least_room = -2 * FINE - _TOLERANCE * robot.length_unit
 
     def plan(
-        self, state: Array, route: Array, solids: Array, last: Plan | None = None
+        self,
+        state: Array,
+        route: Array,
+        world: World,
+        last: Flown | None = None,
+        tight: bool = False,
     ) -> tuple[Plan | None, Result]:
-        """A plan from `state` that is verified against every solid, or None; and the solve.
+        """A plan from `state` that is verified against every obstacle, or None; and the solve.
 
-        `last` is what is left of the plan before.
+        A `tight` plan keeps only half the margin from traffic, and takes the forecast to be exact.
         """
-        guess = None
-        if last is not None and self._needs_guess:
-            states = last.sample(self._times)
-            states[:, :2] -= state[:2]
-            guess = {"states": states / self._state_units}
-        plan, result = self._plan_along(state, route, solids, guess)
-        self._needs_guess = needs_guess(self._policy, result)
-        if len(route) > 2 and self._stalls(result):
-            # The same poor answer would come on every replan, so ask for less.
-            posed, nearer = self.parameters, _just_past_first_bend(route, self.robot.keep_out / 4)
-            shorter, retried = self._plan_along(state, nearer, solids)
-            if shorter is not None:
-                return shorter, retried
-            self.parameters = posed
-        return plan, result
+        scale = self._scale
+        last = last or (*straight_stop(state, scale.speed**2 / scale.length), 0.0)
+        if self.knows_only_boxes:
+            return self._plan_among_boxes(state, route, world, last, tight)
+        pose(state, route, *world, tight, scale, last, self._posed)
+        result = self._solve(world)
+        return self._verified(result, state, world, tight), result
 
-    def _stalls(self, result: Result) -> bool:
-        """Whether the search stopped at a plan that is little better than standing still."""
-        if result.status != "feasible":
-            return False
-        return result.cost > _STALLED * float(np.sum(self.parameters["targets"] ** 2))
+    def evade(self, state: Array, world: World) -> Plan | None:
+        """The least bad manoeuvre among traffic, or None if it is best to brake."""
+        return evade(state, *world, self._scale, self._times)
 
-    def _plan_along(
-        self, state: Array, route: Array, solids: Array, guess: dict[str, Array] | None = None
-    ) -> tuple[Plan | None, Result]:
-        robot = self.robot
-        footing = self._footing(state)
-        values = _pose(
-            state, route, solids, footing, robot.keep_out, robot.length_unit, robot.speed_limit
-        )
-        self.parameters = dict(zip(PARAMETERS, values, strict=True))
-        result = self._policy.solve(
-            **self.parameters, mode="fast", deadline=self._deadline, guess=guess
-        )
+    def clears_solids(self, plan: Plan, world: World) -> bool:
+        """Whether the whole curve keeps half the margin from them, or what it starts with."""
+        still = world._replace(traffic=NO_TRAFFIC)
+        return self._is_clear(plan, still, self._scale.least_keep_out, True)
+
+    def clears_traffic(self, plan: Plan, world: World, tight: bool) -> bool:
+        """Whether the curve, and the rest at its end, are clear for as long as a new plan lasts."""
+        if world.traffic is NO_TRAFFIC:
+            return True
+        return self._is_clear(plan, World(NO_SOLIDS, *world[1:]), 0.0, tight)
+
+    def _is_clear(self, plan: Plan, world: World, distance: float, tight: bool) -> bool:
+        solids, traffic, now = world
+        rooms = rooms_of(solids, distance, traffic, now, tight, self._scale, *plan, FINE)
+        return min(rooms) >= self._least_room
+
+    def _solve(self, world: World) -> Result:
+        """Among traffic, most replans only refine the last plan, and the others reconsider it."""
+        solve, parameters, deadline = self._policy.solve, self.parameters, self._deadline
+        if world.traffic is NO_TRAFFIC:
+            guess = self.guess if self._needs_guess else None
+            result = solve(**parameters, deadline=deadline, guess=guess)
+            self._needs_guess = needs_guess(self._policy, result)
+            return result
+        if 0 < world.now - self._reconsidered_at < _RECONSIDER * self._scale.step:
+            result = solve(**parameters, mode="learned", deadline=deadline, guess=self.guess)
+            if result.solved:
+                return result
+        self._reconsidered_at = world.now
+        return solve(**parameters, deadline=deadline, guess=self.guess)
+
+    def _verified(self, result: Result, state: Array, world: World, tight: bool) -> Plan | None:
         if not result.solved:
-            return None, result
-        states = result["states"] * self._state_units
-        states[:, :2] += state[:2]
-        states[0], states[-1, 2:] = state, 0.0
-        accelerations = np.zeros((HORIZON + 1, 2))
-        accelerations[:-1] = result["controls"] * (robot.speed_limit / robot.time_unit)
-        plan = Plan(self._times, states, accelerations)
-        return (plan if self.is_clear(plan, solids, robot.keep_out) else None), result
+            return None
+        plan = self._flown(result["controls"], state)
+        return plan if self._is_clear(plan, world, self._scale.keep_out, tight) else None
 
-    def is_clear(self, plan: Plan, solids: Array, distance: float) -> bool:
-        """Whether the whole curve keeps `distance` from all solids, or what it starts with."""
-        length = self.robot.length_unit
-        window = bounds_of(plan.states, length * STEP)
-        zones = zones_in(solids, distance, window, self._footing(plan.states[0]))
-        return bool(curve_is_clear(zones, *plan, _TOLERANCE * length))
+    def _flown(self, controls: Array, state: Array) -> Plan:
+        states, accelerations = np.empty((HORIZON + 1, 4)), np.empty((HORIZON + 1, 2))
+        fly_controls(controls, state, self._posed.axes, self._scale, states, accelerations)
+        return Plan(self._times, states, accelerations)
 
-    def _footing(self, state: Array) -> Array:
-        """The box that zones are cut back from: the robot's position and, at a crawl, its drift.
-
-        Without the drift, a robot resting in a margin would have no plan whenever noise pointed
-        its velocity inwards.
-        """
-        x, y, vx, vy = state.tolist()
-        robot = self.robot
-        half_step = STEP * robot.time_unit / 2
-        if math.hypot(vx, vy) * half_step > max(robot.margin / 10, 1e-4):
-            return np.array((x, x, y, y))
-        to_x, to_y = x + vx * half_step, y + vy * half_step
-        return np.array((min(x, to_x), max(x, to_x), min(y, to_y), max(y, to_y)))
-
-
-def _just_past_first_bend(route: Array, distance: float) -> Array:
-    share = distance / max(math.dist(route[1, :2], route[2, :2]), distance)
-    return np.vstack([route[:2], route[1] + share * (route[2] - route[1])])
-
-
-@njit(cache=True)
-def _pose(
-    state: Array,
-    route: Array,
-    solids: Array,
-    footing: Array,
-    keep_out: float,
-    length: float,
-    speed_limit: float,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The model's PARAMETERS, with the robot at the origin."""
-    velocity = np.array((state[2] / speed_limit, state[3] / speed_limit))
-    speed = math.hypot(velocity[0], velocity[1])
-    # A robot that is too fast must slow down nearly as hard as it can.
-    limits = np.empty(HORIZON)
-    for knot in range(HORIZON):
-        limits[knot] = max(1.0, speed / INRADIUS - 0.9 * STEP * (knot + 1))
-
-    local = np.empty((len(route), 2))
-    for point in range(len(route)):
-        for axis in range(2):
-            local[point, axis] = (route[point, axis] - state[axis]) / length
-    targets = time_route(local, velocity, keep_out / length)
-
-    # The robot's own stopping path must stay open too, whichever way the route goes.
-    path = np.zeros((HORIZON + 2, 2))
-    for axis in range(2):
-        path[0, axis] = velocity[axis] * max(speed, STEP) / 2
-        for knot in range(HORIZON):
-            path[knot + 2, axis] = targets[knot, axis]
-    window, in_metres = bounds_of(path, _WINDOW_PAD), np.empty(4)
-    for face in range(4):
-        window[face] = min(max(window[face], -REACH), REACH)
-        in_metres[face] = state[face // 2] + window[face] * length
-    zones = zones_in(solids, keep_out, in_metres, footing)
-    for zone in range(len(zones)):
-        for face in range(4):
-            zones[zone, face] = (zones[zone, face] - state[face // 2]) / length
-    slots, window = fill_slots(zones, window, path)
-    return velocity, limits, targets, slots, window
+    def _plan_among_boxes(
+        self, state: Array, route: Array, world: World, last: Flown, tight: bool
+    ) -> tuple[Plan | None, Result]:
+        """The search may stall on every replan, and then it is asked for less."""
+        nearer = boxes.just_past_first_bend(route, self._scale.keep_out / 4)
+        outcome = None
+        for way in (route, nearer) if len(route) > 2 else (route,):
+            self.guess["states"], *values = boxes.pose_boxes(
+                state, way, world.solids, self._scale, last
+            )
+            self.parameters = dict(zip(boxes.PARAMETERS, values, strict=True))
+            result = self._solve(World(world.solids))
+            plan = self._verified(result, state, world, tight)
+            outcome = (plan, result) if plan or not outcome else outcome
+            standing = float(np.sum(self.parameters["targets"] ** 2))
+            if result.status != "feasible" or result.cost <= _STALLED * standing:
+                break
+        assert outcome is not None
+        return outcome

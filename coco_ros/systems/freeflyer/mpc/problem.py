@@ -1,4 +1,4 @@
-"""The `freeflyer` model: track timed targets, clear of boxes at every instant, and end at rest.
+"""The `freeflyer` model: track timed targets, always clear of everything, and end at rest.
 
 It is stated in units where the speed limit and the planned acceleration are both 1, with the robot
 at the origin, so one model serves every robot in every place.
@@ -9,27 +9,31 @@ import numpy as np
 
 from coco_ros.modeling.problem import Choice, Problem
 from coco_ros.modeling.statement import Features
+from coco_ros.systems.freeflyer.mpc.posing import SLOT_FACES, SLOTS, SPARE
+from coco_ros.systems.freeflyer.mpc.regions import FACES, REGIONS
 from coco_ros.systems.freeflyer.mpc.sampler import FlightSampler
-from coco_ros.systems.freeflyer.mpc.slots import REACH, SLOTS, SPARE
-from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, SIDES, STEP
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, REACH, SIDES, STEP
 
 #: The weight of squared acceleration, against squared distance from the targets.
 EFFORT = 0.01
+_KNOTS = HORIZON + 1
 
 
 def build() -> Problem:
-    """The problem, with one group of choices for each obstacle slot."""
+    """The problem. One group of choices picks the regions, and one for each slot picks faces."""
     velocity = cp.Parameter(2, name="velocity")
     speed_limits = cp.Parameter(HORIZON, name="speed_limits")
     targets = cp.Parameter((HORIZON, 2), name="targets")
-    obstacles = cp.Parameter((SLOTS, 4), name="obstacles")
-    window = cp.Parameter(4, name="window")
+    regions = cp.Parameter((REGIONS, FACES), name="regions")
+    target_regions = cp.Parameter(HORIZON, name="target_regions")
+    traffic = cp.Parameter((SLOTS * _KNOTS, SLOT_FACES), name="traffic")
 
-    x = cp.Variable((HORIZON + 1, 4), name="states", bounds=[-REACH, REACH])
+    x = cp.Variable((_KNOTS, 4), name="states", bounds=[-REACH, REACH])
     u = cp.Variable((HORIZON, 2), name="controls")
     p, v = x[:, :2], x[:, 2:]
-    # Step k is a parabola inside the triangle of its Bézier points p[k], middle[k] and p[k + 1].
-    middle = p[:-1] + STEP / 2 * v[:-1]
+    # Step k is a parabola inside the triangle of its Bézier points.
+    triangles = [cp.vstack([p[k], p[k] + STEP / 2 * v[k], p[k + 1]]) for k in range(HORIZON)]
 
     dynamics = [
         p[0] == 0,
@@ -38,37 +42,41 @@ def build() -> Problem:
         v[1:] == v[:-1] + STEP * u,
         v[HORIZON] == 0,
     ]
-    # The polygon's corners lie on the axes, along which walls and passages run.
-    angles = (np.arange(SIDES) + 0.5) * 2 * np.pi / SIDES
-    normals = np.array([np.cos(angles), np.sin(angles)]) / INRADIUS
-    limits = [u @ normals <= 1, *(v[k + 1] @ normals <= speed_limits[k] for k in range(HORIZON))]
-
-    # Every later knot is halfway between two middle points, or equal to the last.
-    inside = [window[0] <= 0, window[1] >= 0, window[2] <= 0, window[3] >= 0]
-    for axis in range(2):
-        inside += [middle[:, axis] >= window[2 * axis], middle[:, axis] <= window[2 * axis + 1]]
+    # The polygon's corners lie on the axes, along which the route runs.
+    sides = _directions(SIDES, 0.5) / INRADIUS
+    limits = [u @ sides <= 1, *(v[k + 1] @ sides <= speed_limits[k] for k in range(HORIZON))]
 
     choices = []
+    for triangle in triangles:
+        reach = triangle @ _directions(FACES)
+        inside = (reach <= np.ones((3, 1)) @ regions[r : r + 1] for r in range(REGIONS))
+        choices.append(Choice(*inside, group=0))
+    # A face moves steadily during a step, and its offsets allow for the curve's sag.
     for slot in range(SLOTS):
-        left, right, bottom, top = (obstacles[slot, face] for face in range(4))
         for k in range(HORIZON):
-            xs, ys = (cp.hstack([p[k, axis], middle[k, axis], p[k + 1, axis]]) for axis in range(2))
-            choices.append(Choice(xs <= left, xs >= right, ys <= bottom, ys >= top, group=slot))
+            faces, normals = traffic[slot * _KNOTS + k :][:2], _directions(SLOT_FACES).T
+            outside = (p[k : k + 2] @ n >= faces[:, f] for f, n in enumerate(normals))
+            choices.append(Choice(*outside, group=1 + slot))
 
+    clues = [cp.hstack([-1 - target_regions, np.full(2 * SLOT_FACES - HORIZON, -SPARE)])]
+    clues += [-cp.hstack([traffic[slot * _KNOTS + k] for k in (2, 10)]) for slot in range(SLOTS)]
     return Problem(
         cp.Minimize(cp.sum_squares(p[1:] - targets) + EFFORT * cp.sum_squares(u)),
-        [*dynamics, *limits, *inside],
+        [*dynamics, *limits],
         choices=choices,
         sampler=FlightSampler(lambda: build().compile()),
         outputs={"states": x, "controls": u},
-        requires={
-            "obstacles: a box's min exceeds its max": obstacles[:, ::2] <= obstacles[:, 1::2]
-        },
         features=Features(
-            shared=cp.hstack([velocity, cp.vec(targets, order="C"), window]),
-            each_group=obstacles @ np.diag([1.0, -1.0, 1.0, -1.0]),
+            shared=cp.hstack([velocity, cp.vec(targets, order="C"), regions[0]]),
+            each_group=cp.vstack(clues),
             neighbours=2,
             clip=SPARE,
         ),
         name="freeflyer",
     )
+
+
+def _directions(count: int, first: float = 0.0) -> Array:
+    """Unit columns round the circle. Rounding lets opposite ones be exactly opposite."""
+    angles = (np.arange(count) + first) * 2 * np.pi / count
+    return np.array([np.cos(angles), np.sin(angles)]).round(14)

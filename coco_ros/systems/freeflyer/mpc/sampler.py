@@ -13,7 +13,7 @@ from coco_ros.runtime.policy import Policy
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.controller import Controller
 from coco_ros.systems.freeflyer.obstacles import Array, cover_box
-from coco_ros.systems.freeflyer.world.random_scenes import random_scene
+from coco_ros.systems.freeflyer.world.random_scenes import random_scene, random_traffic
 
 if TYPE_CHECKING:
     from coco_ros.runtime.program import Program
@@ -23,6 +23,7 @@ _NO_DEADLINE = 60.0
 _MOST_HOPS = 40
 #: The chance, at each hop, that a box appears ahead.
 _SURPRISE_CHANCE = 0.04
+_TRAFFIC_CHANCE = 0.7
 
 
 class FlightSampler:
@@ -53,18 +54,20 @@ def sample_flight(rng: np.random.Generator, policy: Policy) -> dict[str, Array]:
 
 def _hops(rng: np.random.Generator, policy: Policy) -> Iterator[tuple[dict[str, Array], bool]]:
     """Jump along plan after plan; yields each solved problem, and whether it needed a choice."""
-    scene = random_scene(rng)
-    robot, boxes = scene.robot, scene.obstacles
+    scene = random_traffic(rng) if rng.random() < _TRAFFIC_CHANCE else random_scene(rng)
+    robot, boxes = scene.robot, scene.boxes
     controller = Controller.for_scene(scene, model=policy, deadline=_NO_DEADLINE)
     state, time = np.append(scene.start, (0.0, 0.0)), 0.0
     noise = rng.uniform(0, 0.008) * np.array([1, 1, robot.speed_limit, robot.speed_limit])
     for _ in range(_MOST_HOPS):
-        command = controller.step(state, time)
+        while (command := controller.step(state, time)).phase is Phase.ROUTING:
+            pass
         result, plan = command.result, command.plan
         if command.phase is not Phase.FLYING or result is None or plan is None:
             return
         if result.solved:
-            yield controller.planner.parameters, result.source != "relaxation"
+            problem = {name: value.copy() for name, value in controller.planner.parameters.items()}
+            yield problem, result.source != "relaxation"
         hop = rng.uniform(0.2, 1.4) * robot.time_unit
         state, time = plan.sample(hop)[0] + rng.normal(0, noise), time + hop
         if rng.random() < _SURPRISE_CHANCE:

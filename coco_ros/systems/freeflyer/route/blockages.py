@@ -10,6 +10,7 @@ import numpy as np
 
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.world.geometry import first_near
+from coco_ros.systems.freeflyer.world.solids import WIDTH
 
 #: Seconds. Obstacles are restless while they change more often than this.
 _CALM = 1.5
@@ -81,4 +82,4 @@ class Blockages:
         for blocker in kept:
             if first_near(solids, blocker.place, self._distance) >= 0:
                 blocker.seen_at = time
-        return np.reshape([blocker.solid for blocker in kept], (-1, 4))
+        return np.reshape([blocker.solid for blocker in kept], (-1, WIDTH))

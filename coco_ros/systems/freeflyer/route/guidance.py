@@ -14,6 +14,8 @@ from coco_ros.systems.freeflyer.route.itinerary import Itinerary
 from coco_ros.systems.freeflyer.route.legs import NO_STOP, length_of, route_through
 from coco_ros.systems.freeflyer.route.reference import route_ahead
 from coco_ros.systems.freeflyer.world.geometry import can_reach, first_blockage, first_near
+from coco_ros.systems.freeflyer.world.solids import solids_of
+from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC
 
 #: Slices of the route search in one control step. Small scenes need no more than this.
 _SLICES_A_STEP = 10
@@ -21,6 +23,8 @@ _SLICES_A_STEP = 10
 _REVIEW_PERIOD = 1.0
 #: Among restless obstacles, another route must save this share of the way, and the keep-out.
 _WORTH_A_TURN = 0.05
+#: Traffic under this share of the speed limit is not worth waiting for.
+_SLOW = 0.2
 _MISPLACED = (Phase.GOAL_IN_OBSTACLE, Phase.GOAL_OUTSIDE_WORKSPACE)
 
 
@@ -34,6 +38,8 @@ class Guide:
         #: The part of the route that is clear.
         self.way: Array | None = None
         self.phase, self.reason = Phase.ROUTING, "searching for a route"
+        #: Moving obstacles. The route goes round the slow ones, and leaves the others to the plan.
+        self.traffic = NO_TRAFFIC
         self._robot = robot
         self._horizon = HORIZON * STEP * robot.length_unit
         self._blockages = Blockages(robot.keep_out)
@@ -41,7 +47,8 @@ class Guide:
         self._search: Generator[None, None, Array | None] | None = None
         self._unchecked = self._is_blocked = self._is_given_up = self._review_wanted = False
         # What the latest search started from.
-        self._searched_ends, self._searched_at = np.zeros((2, 2)), -math.inf
+        self._searched_ends, self._searched_at = [[0.0, 0.0]] * 2, -math.inf
+        self._away = 0.0  # Metres from the robot to the route.
 
     @property
     def searching(self) -> bool:
@@ -75,11 +82,12 @@ class Guide:
     def _follow(self, solids: Array, workspace: Array | None, position: Array, time: float) -> None:
         robot, itinerary = self._robot, self.itinerary
         if self.route is not None:
-            self.route, passed = route_ahead(self.route, position, robot.keep_out * 3 / 4)
-            itinerary.passed = max(itinerary.passed, min(passed, len(itinerary.points) - 1))
-            nearest = self.route[0, :2]
-            astray = math.dist(position, nearest) > robot.length_unit + 2 * robot.keep_out
-            if astray or not can_reach(solids, robot.least_keep_out, position, nearest):
+            leg, passed, self._away = route_ahead(self.route, position, robot.keep_out * 3 / 4)
+            if leg:
+                self.route = self.route[leg:]
+                itinerary.passed = max(itinerary.passed, min(passed, len(itinerary.points) - 1))
+            astray = self._away > robot.length_unit + 2 * robot.keep_out
+            if astray or not can_reach(solids, robot.least_keep_out, position, self.route[0]):
                 self._lose_route()
         self.way = self.route
         if self._unchecked or self._is_blocked:
@@ -122,9 +130,7 @@ class Guide:
                 )
             else:
                 self.phase = Phase.GOAL_IN_OBSTACLE
-                self.reason = (
-                    f"{name} is inside an obstacle, or within {keep_out:g} m in both x and y"
-                )
+                self.reason = f"{name} is inside an obstacle, or within {keep_out:g} m of one"
             return
         if self.phase in _MISPLACED:
             self._lose_route()
@@ -134,19 +140,25 @@ class Guide:
             return False
         slack = self._robot.keep_out / 4
         started_from, aimed_at = self._searched_ends
-        changed = self._review_wanted or math.dist(self.itinerary.aim, aimed_at) > slack
+        changed = self._review_wanted or math.dist(self.itinerary.aim.tolist(), aimed_at) > slack
         if self.route is None:
             moved = math.dist(position, started_from) > slack
             return self.phase is Phase.ROUTING or changed or moved
         runs_out = not self._reaches_goal(self.route) and length_of(self.route) < 2 * self._horizon
+        # After a dodge, going on is often shorter than going back.
+        changed |= self.traffic is not NO_TRAFFIC and self._away > self._robot.keep_out
         is_time = time - self._searched_at >= _REVIEW_PERIOD
         return self._is_given_up or runs_out or (changed and is_time)
 
     def _start_search(self, solids: Array, position: Array, time: float) -> None:
         stops = self.itinerary.next_stops(4 * self._horizon)
         avoided = self._blockages.remembered(solids, time)
+        if self.traffic is not NO_TRAFFIC:
+            slow = self.traffic.slower_than(_SLOW * self._robot.speed_limit, time)
+            avoided = np.vstack([avoided, slow])
         self._search = route_through(self._robot, solids, avoided, position, stops)
-        self._searched_ends, self._searched_at = np.array([position, self.itinerary.aim]), time
+        self._searched_ends = [position.tolist(), self.itinerary.aim.tolist()]
+        self._searched_at = time
         # What is remembered will be forgotten, which is a change too.
         self._review_wanted = len(avoided) > 0 and self.phase is not Phase.GOAL_WALLED_OFF
 
@@ -165,6 +177,7 @@ class Guide:
         route = route[min(behind.max(initial=0), len(route) - 2) :]
         if old is not None and old[-1, 2] == route[-1, 2]:
             length, keep_out = length_of(old), self._robot.keep_out
+            length += self._away if self.traffic is not NO_TRAFFIC else 0.0
             worth = _WORTH_A_TURN * length + keep_out
             if length - length_of(route) < (worth if self._blockages.are_restless(time) else 0.01):
                 return
@@ -174,7 +187,7 @@ class Guide:
         self._end_at_aim()
 
     def _reaches_goal(self, route: Array) -> bool:
-        return bool(route[-1, 2] == len(self.itinerary.points) - 1)
+        return bool(route.item(-1) == len(self.itinerary.points) - 1)
 
     def _end_at_aim(self) -> None:
         if self.route is not None and self._reaches_goal(self.route):
@@ -190,4 +203,5 @@ class Guide:
 def warm_up_guidance() -> None:
     """Route once round a box, so that all of guidance is compiled before a real goal arrives."""
     guide = Guide(Robot(), Itinerary(np.array([[2.0, 0.0]]), 0.0))
-    guide.update(np.array([[0.9, 1.1, -1.0, 1.0]]), None, np.zeros(2), 0.0)
+    NO_TRAFFIC.slower_than(0.0, 0.0)
+    guide.update(solids_of(np.array([[0.9, 1.1, -1.0, 1.0]])), None, np.zeros(2), 0.0)

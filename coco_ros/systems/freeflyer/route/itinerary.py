@@ -20,7 +20,7 @@ class Itinerary:
         self.points, self.passed = points, 0
         #: Where the route ends: the goal, without its jitter.
         self.aim = points[-1]
-        self._tolerance, self._time = tolerance, math.inf
+        self._tolerance, self._time, self._is_settled = tolerance, math.inf, True
 
     @property
     def goal(self) -> Array:
@@ -32,20 +32,25 @@ class Itinerary:
         """The points that have not been passed. The goal never is."""
         return self.points[self.passed :]
 
+    def ends_near(self, position: list[float]) -> bool:
+        """Whether only the goal is left, and that is within the tolerance."""
+        is_last = self.passed == len(self.points) - 1
+        return is_last and math.dist(position, self.points[-1].tolist()) <= self._tolerance
+
     def revise(self, points: Array, reach: float) -> bool:
         """Take the points if they are these again, with the goal moved by at most `reach`."""
         if points.shape != self.points.shape or math.dist(points[-1], self.goal) > reach:
             return False
         if np.abs(points[:-1] - self.points[:-1]).max(initial=0) > self._tolerance:
             return False
-        self.points = points
+        self.points, self._is_settled = points, False
         return True
 
     def settle(self, time: float) -> bool:
         """Move the aim towards the goal. Returns whether it moved."""
         elapsed, self._time = max(time - self._time, 0.0), time
-        lag = math.dist(self.aim, self.goal)
-        if lag == 0:
+        if self._is_settled or not (lag := math.dist(self.aim, self.goal)):
+            self._is_settled = True
             return False
         kept = min(math.exp(-elapsed / _SETTLING), self._tolerance / 2 / lag)
         is_noise = 1e-3 * self._tolerance < lag < self._tolerance

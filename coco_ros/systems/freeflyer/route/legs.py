@@ -10,6 +10,8 @@ from coco_ros.systems.freeflyer.route.routing import find_route
 from coco_ros.systems.freeflyer.world.geometry import can_reach
 
 NO_STOP = -1.0
+#: Metres beyond the keep-out. A passage that leaves the planner no room at all is of no use.
+_LEEWAY = 0.002
 #: Solids tested against straight legs between two pauses.
 _TESTS_A_SLICE = 30_000
 
@@ -42,9 +44,8 @@ def route_through(
 def _leg(
     robot: Robot, solids: Array, start: Array, end: Array
 ) -> Generator[None, None, Array | None]:
-    # A passage that leaves the planner no room at all is not worth taking.
-    distance = robot.keep_out + max(robot.margin / 3, 1e-3)
-    route = yield from find_route(solids, distance, start, end, robot.length_unit * STEP / 2)
+    comfort = robot.length_unit * STEP / 2 + robot.margin / 3
+    route = yield from find_route(solids, robot.keep_out + _LEEWAY, start, end, comfort)
     if route is None or not (
         can_reach(solids, robot.least_keep_out, start, route[0])
         and can_reach(solids, robot.keep_out, end, route[-1])

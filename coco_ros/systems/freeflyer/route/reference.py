@@ -3,23 +3,24 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.robot import HORIZON, STEP
+from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, STEP, Scale
 
 _SUBSTEPS = 4
+_BEND = math.radians(45)
 #: The share of the planned acceleration with which the reference slows for bends and for its end.
 _SLOWING = 0.85
 
 
-@njit(cache=True)
-def route_ahead(route: Array, position: Array, reach: float) -> tuple[Array, int]:
-    """The robot's nearest point on the route's first leg, then the route's later points.
+@entry
+def route_ahead(route: Array, position: Array, reach: float) -> tuple[int, int, float]:
+    """Find the robot's leg of the route, and move that leg's start to the robot's nearest point.
 
     A leg is passed once the next one is no further away; one that ends at a waypoint, only within
-    `reach` of that. Legs beyond are not tried: one may be nearer, but behind a wall. Also returns
-    the number that follows the last waypoint passed.
+    `reach` of that. Legs beyond are not tried: one may be nearer, but behind a wall. Returns the
+    leg, the number that follows the last waypoint passed, and the robot's distance.
     """
     leg = passed = 0
     x, y, away = _nearest_on_leg(route, leg, position)
@@ -30,12 +31,11 @@ def route_ahead(route: Array, position: Array, reach: float) -> tuple[Array, int
             break
         leg, x, y, away = leg + 1, next_x, next_y, next_away
         passed = max(passed, int(end[2]) + 1)
-    ahead = route[leg:].copy()
-    ahead[0, 0], ahead[0, 1] = x, y
-    return ahead, passed
+    route[leg, 0], route[leg, 1] = x, y
+    return leg, passed, away
 
 
-@njit(cache=True)
+@compiled
 def _nearest_on_leg(route: Array, leg: int, position: Array) -> tuple[float, float, float]:
     x, y = route[leg, 0], route[leg, 1]
     dx, dy = route[leg + 1, 0] - x, route[leg + 1, 1] - y
@@ -45,15 +45,30 @@ def _nearest_on_leg(route: Array, leg: int, position: Array) -> tuple[float, flo
     return x, y, math.hypot(position[0] - x, position[1] - y)
 
 
-@njit(cache=True)
-def time_route(route: Array, velocity: Array, keep_out: float) -> Array:
+@allocating
+def time_route(route: Array, state: Array, scale: Scale, limits: Array) -> Array:
+    """The targets, from the robot and in the model's units. `limits` gets each knot's speed."""
+    vx, vy, length = state[2] / scale.speed, state[3] / scale.speed, scale.length
+    speed = math.hypot(vx, vy)
+    # A robot that is too fast must slow down nearly as hard as it can.
+    for knot in range(HORIZON):
+        limits[knot] = max(1.0, speed / INRADIUS - 0.9 * STEP * (knot + 1))
+    local = np.empty((len(route), 2))
+    for point in range(len(route)):
+        for axis in range(2):
+            local[point, axis] = (route[point, axis] - state[axis]) / length
+    return _targets(local, (vx, vy), scale.keep_out / length)
+
+
+@allocating
+def _targets(route: Array, velocity: tuple[float, float], keep_out: float) -> Array:
     """(HORIZON, 2) targets on a route, in the model's units, about as far as a plan can follow.
 
     Targets that ran far ahead would pull the robot against the near side of a wall that the route
     goes round. So they slow for bends, and stop a few times `keep_out` past the first one.
     """
-    marks, speeds = _speed_limits(route, keep_out)
-    end = min(marks[-1], marks[1] + 6 * keep_out)
+    marks, speeds, first_bend = _speed_limits(route, keep_out)
+    end = min(marks[-1], first_bend + 6 * keep_out)
     dx, dy = route[1, 0] - route[0, 0], route[1, 1] - route[0, 1]
     speed = max((velocity[0] * dx + velocity[1] * dy) / max(marks[1], 1e-12), 0.0)
     targets, flown, leg, tick = np.empty((HORIZON, 2)), 0.0, 0, STEP / _SUBSTEPS
@@ -74,11 +89,15 @@ def time_route(route: Array, velocity: Array, keep_out: float) -> Array:
     return targets
 
 
-@njit(cache=True)
-def _speed_limits(route: Array, keep_out: float) -> tuple[Array, Array]:
-    """For the points within a plan's reach: the distance along the route, and the speed there."""
+@allocating
+def _speed_limits(route: Array, keep_out: float) -> tuple[Array, Array, float]:
+    """For the points within a plan's reach: the distance along the route, and the speed there.
+
+    Also returns the distance at which the route has turned by `_BEND`.
+    """
     marks, speeds, count = np.zeros(len(route)), np.ones(len(route)), 1
-    last_x = last_y = 0.0
+    last_x = last_y = turned = 0.0
+    first_bend = math.inf
     while count < len(route) and marks[count - 1] < HORIZON * STEP:
         dx, dy = route[count, 0] - route[count - 1, 0], route[count, 1] - route[count - 1, 1]
         length = math.hypot(dx, dy)
@@ -89,7 +108,9 @@ def _speed_limits(route: Array, keep_out: float) -> tuple[Array, Array]:
                 cosine = math.sqrt(max((1 + dx * last_x + dy * last_y) / 2, 0.0))
                 allowed = min(0.15, keep_out / 2)
                 speeds[count - 1] = math.sqrt(allowed * cosine / max(1 - cosine, 1e-9))
+                turned += 2 * math.acos(min(cosine, 1.0))
+                first_bend = min(first_bend, marks[count - 1] if turned > _BEND else math.inf)
             last_x, last_y = dx, dy
         marks[count] = marks[count - 1] + length
         count += 1
-    return marks[:count], speeds[:count]
+    return marks[:count], speeds[:count], first_bend

@@ -50,6 +50,16 @@ class TwistCheck:
         self._time = -math.inf
         self._restart(0, {"body": 0, "world": 0})
 
+    def _restart(self, position: complex, velocities: dict[str, complex]) -> None:
+        self._position: complex = position
+        self._flown: float = 0.0
+        self._observer: Observer = Observer(velocities.get(self.source, 0))
+        self._readings: dict[str, _Reading] = {
+            name: _Reading(velocity)
+            for name, velocity in velocities.items()
+            if self._frame in ("auto", name)
+        }
+
     @property
     def warning(self) -> str:
         """What is wrong with the twist, or ""."""
@@ -82,15 +92,6 @@ class TwistCheck:
             if self._observer.settled:
                 self._judge(seconds)
         return velocities.get(self.source, self._observer.rate)
-
-    def _restart(self, position: complex, velocities: dict[str, complex]) -> None:
-        self._position, self._flown = position, 0.0
-        self._observer = Observer(velocities.get(self.source, 0))
-        self._readings = {
-            name: _Reading(velocity)
-            for name, velocity in velocities.items()
-            if self._frame in ("auto", name)
-        }
 
     def _judge(self, seconds: float) -> None:
         # The first pose's error stays in the comparison for a while, unsmoothed.

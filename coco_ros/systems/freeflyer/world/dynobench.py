@@ -10,7 +10,7 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.storage.fields import checked
 from coco_ros.runtime.storage.strict_yaml import DoubtfulList
 from coco_ros.systems.freeflyer.obstacles import MAX_OBSTACLES
-from coco_ros.systems.freeflyer.world.record import Record, Shape, our_key, our_part
+from coco_ros.systems.freeflyer.world.record import Record, ShapeRecord, our_key, our_part
 
 # The numbers in a state, by the start of the robot's type.
 _STATE_SIZES = {"integrator1_2d": 2, "integrator2_2d": 4, "unicycle1": 3, "unicycle2": 5}
@@ -19,7 +19,7 @@ _STATE_SIZES = {"integrator1_2d": 2, "integrator2_2d": 4, "unicycle1": 3, "unicy
 class _Environment(BaseModel):
     min: tuple[float, float]
     max: tuple[float, float]
-    obstacles: list[Shape] | None = Field(max_length=MAX_OBSTACLES)
+    obstacles: list[ShapeRecord] | None = Field(max_length=MAX_OBSTACLES)
 
 
 class _Robot(BaseModel):

@@ -3,31 +3,30 @@
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.storage.fields import checked
 from coco_ros.runtime.storage.spelling import near_miss
 from coco_ros.runtime.storage.strict_yaml import CrampedList, DoubtfulList
-from coco_ros.systems.freeflyer.obstacles import (
-    MAX_OBSTACLES,
-    Array,
-    as_boxes,
-    cover_box,
-    cover_cylinder,
-)
+from coco_ros.systems.freeflyer.obstacles import MAX_OBSTACLES
 from coco_ros.systems.freeflyer.robot import Robot
+from coco_ros.systems.freeflyer.shapes import MAX_POINTS, Shape
 
 
-class Shape(BaseModel):
-    """A box with `size` (x, y) and a `yaw`, or a cylinder or sphere with `size` (radius,)."""
+class ShapeRecord(BaseModel):
+    """A box with `size` (x, y), a cylinder or sphere with `size` (radius,), or a polygon."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    type: Literal["box", "cylinder", "sphere"]
-    center: tuple[float, float]
-    size: list[float] = Field(min_length=1, max_length=2)
+    type: Literal["box", "cylinder", "sphere", "polygon"]
+    center: tuple[float, float] | None = None
+    size: list[float] | None = Field(None, min_length=1, max_length=2)
+    points: list[tuple[float, float]] | None = Field(None, min_length=1, max_length=MAX_POINTS)
     yaw: float = 0.0
+    velocity: tuple[float, float] = (0.0, 0.0)
+    path: list[tuple[float, float, float]] = Field([], max_length=MAX_POINTS)
+    uncertainty: float = Field(0.0, ge=0)
+    growth: float | None = Field(None, ge=0)
 
     @field_validator("size", mode="before")
     @classmethod
@@ -42,11 +41,26 @@ class Shape(BaseModel):
             raise ValueError("the comma may be decimal; give two sides, with a space between them")
         return size
 
-    def cover(self) -> Array:
-        """Axis-aligned boxes that contain the shape."""
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> "ShapeRecord":
+        needs = {"points"} if self.type == "polygon" else {"center", "size"}
+        if missing := [key for key in sorted(needs) if getattr(self, key) is None]:
+            raise ValueError(f"a {self.type} needs {' and '.join(missing)}")
+        foreign = {"center", "size", "yaw"} if self.type == "polygon" else {"points"}
+        if extra := sorted(foreign & self.model_fields_set):
+            raise ValueError(
+                f"a {self.type} takes no {extra[0]}; give {' and '.join(sorted(needs))}"
+            )
+        return self
+
+    def build(self) -> Shape:
+        """Raises ParameterError."""
+        motion = self.model_dump(include={"velocity", "path", "uncertainty", "growth"})
+        if self.center is None or self.size is None:
+            return Shape(np.array(self.points), **motion)
         if self.type == "box":
-            return cover_box(self.center, self.size, self.yaw)
-        return cover_cylinder(self.center, self.size[0])
+            return Shape.box(self.center, self.size, self.yaw, **motion)
+        return Shape.cylinder(self.center, self.size[0], **motion)
 
 
 class Record(BaseModel):
@@ -60,24 +74,14 @@ class Record(BaseModel):
     start_velocity: tuple[float, float] = (0.0, 0.0)
     workspace: tuple[float, float, float, float] | None = None
     obstacles: list[tuple[float, float, float, float]] = Field([], max_length=MAX_OBSTACLES)
-    shapes: list[Shape] = Field([], max_length=MAX_OBSTACLES)
+    shapes: list[ShapeRecord] = Field([], max_length=MAX_OBSTACLES)
     route_length: float | None = Field(default=None, gt=0)
+    known_time: float | None = Field(default=None, gt=0)
     robot_radius: float = Robot.radius
     mass: float = Robot.mass
     thrust: float = Robot.thrust
     speed_limit: float = Robot.speed_limit
     margin: float = Robot.margin
-
-    def boxes(self) -> Array:
-        """The obstacles, then the shapes' covers. Raises ParameterError."""
-        parts, count = [as_boxes(self.obstacles)], len(self.obstacles)
-        for shape in self.shapes:
-            parts.append(shape.cover())
-            if (count := count + len(parts[-1])) > MAX_OBSTACLES:
-                raise ParameterError(
-                    f"shapes: their boxes are over the limit of {MAX_OBSTACLES}; use fewer shapes"
-                )
-        return np.vstack(parts)
 
 
 def our_key(key: str) -> str | None:

@@ -7,10 +7,12 @@ filter estimates all three. Inside it, accelerations are shares of what the thru
 import math
 
 import numpy as np
-from numba import njit
 
+from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import Robot
+
+Pair = tuple[float, float]
 
 #: The filter's state: velocity (2), push (2), the thrust's relative error and the delay (s).
 _PUSH, _GAIN, _DELAY, _SIZE = 2, 4, 5, 6
@@ -29,56 +31,54 @@ class PushEstimator:
     def __init__(self, robot: Robot) -> None:
         self._thrust, self._unit = robot.thrust, robot.thrust / robot.mass
         # Quick enough that a sudden push of a third of the thrust moves the robot a few cm.
-        self._bandwidth = min(max(1.5 * math.sqrt(self._unit / 0.03), 0.5), 4.0)
-        self._noise = max(0.02, 0.002 / self._unit)
+        bandwidth = min(max(1.5 * math.sqrt(self._unit / 0.03), 0.5), 4.0)
+        self._tuning = (max(0.02, 0.002 / self._unit), bandwidth)
         self.reset()
 
     def reset(self) -> None:
         """Forget all that was learned."""
         self._mean, self._covariance = np.zeros(_SIZE), np.diag(_DOUBTS**2)
-        #: Rows: the present command, its recent average, and the push's slow average.
-        self._signals = np.zeros((3, 2))
-        self._time = -math.inf
+        #: Rows: the command's recent average, and the push's slow average.
+        self._averages = np.zeros((2, 2))
+        self._time, self._command = -math.inf, (0.0, 0.0)
+        #: The push, as the newtons of command that would match it; up to the thrust.
+        self.force = (0.0, 0.0)
         #: The share of the thrust that plans must leave for the push.
         self.allowance = 0.0
 
-    @property
-    def force(self) -> Array:
-        """The push, as the newtons of command that would match it; up to the thrust."""
-        return self._mean[_PUSH:_GAIN] * (self._thrust / (1 + self._mean[_GAIN]))
-
-    def observe(self, velocity: Array, time: float) -> None:
+    def observe(self, vx: float, vy: float, time: float) -> None:
         """Learn from a velocity (m/s) that was measured at `time` seconds."""
         elapsed, self._time = time - self._time, time
         if elapsed > 0:
-            tuning = (self._noise, self._bandwidth)
-            lasting = _filter(
-                self._mean, self._covariance, self._signals, velocity / self._unit, elapsed, *tuning
-            )
+            signals = ((vx / self._unit, vy / self._unit), self._command, elapsed)
+            memory, tuning = (self._mean, self._covariance, self._averages), self._tuning
+            x, y, lasting = _filter(*memory, *signals, *tuning)
+            self.force = (x * self._thrust, y * self._thrust)
             if abs(lasting - self.allowance) > 0.75 * _NOTCH:
                 self.allowance = min(round(lasting / _NOTCH) * _NOTCH, 1 - _NOTCH)
 
-    def command(self, force: Array) -> None:
+    def command(self, fx: float, fy: float) -> None:
         """Note the force (N) that acts from the last observation on."""
-        self._signals[0] = force / self._thrust
+        self._command = (fx / self._thrust, fy / self._thrust)
 
     def interrupt(self) -> None:
         """Keep the estimate, but learn nothing from the time until the next observation."""
         self._time = -math.inf
 
 
-@njit(cache=True)
+@entry
 def _filter(
     mean: Array,
     covariance: Array,
-    signals: Array,
-    velocity: Array,
+    averages: Array,
+    velocity: Pair,
+    command: Pair,
     elapsed: float,
     noise: float,
     bandwidth: float,
-) -> float:
-    """One step. Returns the size of the push's slow average."""
-    command, recent, lasting = signals[0], signals[1], signals[2]
+) -> tuple[float, float, float]:
+    """One step. Returns the push, and the size of its slow average."""
+    recent, lasting = averages[0], averages[1]
     continues = elapsed <= _LONGEST_GAP
     density = noise**2 * 0.02
     if continues:
@@ -101,11 +101,12 @@ def _filter(
         mean[_PUSH + axis] /= excess
         if continues:
             lasting[axis] += (mean[_PUSH + axis] - lasting[axis]) * elapsed * bandwidth / 2
-    return math.hypot(lasting[0], lasting[1]) / (1 + mean[_GAIN])
+    gain = 1 + mean[_GAIN]
+    return mean[_PUSH] / gain, mean[_PUSH + 1] / gain, math.hypot(lasting[0], lasting[1]) / gain
 
 
-@njit(cache=True)
-def _predict(mean: Array, covariance: Array, command: Array, elapsed: float, drift: float) -> None:
+@compiled
+def _predict(mean: Array, covariance: Array, command: Pair, elapsed: float, drift: float) -> None:
     for axis in range(2):
         push, thrust = _PUSH + axis, command[axis]
         mean[axis] += elapsed * ((1 + mean[_GAIN]) * thrust + mean[push])
@@ -119,7 +120,7 @@ def _predict(mean: Array, covariance: Array, command: Array, elapsed: float, dri
         covariance[index, index] += 1e-6 * elapsed
 
 
-@njit(cache=True)
+@allocating
 def _correct(
     mean: Array, covariance: Array, axis: int, recent: float, surprise: float, variance: float
 ) -> None:

@@ -1,0 +1,25 @@
+"""The ways in which the controller's functions are compiled.
+
+Only an `entry` can be called from Python. Only it and an `allocating` function can make arrays.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
+
+__all__ = ["allocating", "compiled", "entry", "inlined"]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def entry(function: _Function) -> _Function:
+    """Cached on disk. Numba does not notice a change in what it calls from another file."""
+    return cast(_Function, njit(function, cache=True, error_model="numpy", no_cfunc_wrapper=True))
+
+
+def allocating(function: _Function) -> _Function:
+    """Linked into its callers, as a `compiled` function is."""
+    return compiled(function, allocates=True)

@@ -1,0 +1,277 @@
+"""The model's parameters for one replan, with the robot at the origin.
+
+The model's axes turn with the route or, in a tight spot, with the wall. Its faces then fit there
+exactly, although their directions are constants of the model.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
+from coco_ros.systems.freeflyer.mpc.clearance import allowed_distance, footing_of
+from coco_ros.systems.freeflyer.mpc.plan import state_at
+from coco_ros.systems.freeflyer.mpc.regions import (
+    FACES,
+    REGIONS,
+    Site,
+    cover,
+    grow,
+    holds,
+    reach_of,
+)
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import HORIZON, REACH, STEP, Scale
+from coco_ros.systems.freeflyer.route.reference import time_route
+from coco_ros.systems.freeflyer.world.geometry import bounds_of, list_in
+from coco_ros.systems.freeflyer.world.solids import line_gap, separation, support
+from coco_ros.systems.freeflyer.world.traffic import SOLIDS_END, Traffic, forecast
+
+#: The moving obstacles that the model holds, and the faces of each.
+SLOTS, SLOT_FACES = 10, 8
+_COSINES = np.cos(np.arange(SLOT_FACES) * 2 * np.pi / SLOT_FACES)
+#: An offset that no plan can reach, in the model's units.
+SPARE = 1.5 * REACH
+#: Room that regions leave around the expected path, in the model's units; and more, to dodge in.
+_PAD, _DODGING_PAD = 0.6, 2.0
+#: The most regions that follow the route. The others hold the last plan, and ways to dodge.
+_ALONG_ROUTE = 4
+#: The axes turn with a wall where the route has less than this to spare, in the model's units.
+_TIGHT = 0.08
+#: The most that a step's curve strays from its chord, in the model's units.
+_SAG = STEP**2 / 8
+
+
+class Posed(NamedTuple):
+    """The model's axes as rows, the last plan's states in them, and the parameters."""
+
+    axes: Array
+    guess: Array
+    velocity: Array
+    speed_limits: Array
+    targets: Array
+    regions: Array
+    target_regions: Array
+    traffic: Array
+
+    @classmethod
+    def blank(cls) -> "Posed":
+        """Room for `pose` to write in."""
+        return cls(
+            axes=np.eye(2),
+            guess=np.zeros((HORIZON + 1, 4)),
+            velocity=np.zeros(2),
+            speed_limits=np.zeros(HORIZON),
+            targets=np.zeros((HORIZON, 2)),
+            regions=np.zeros((REGIONS, FACES)),
+            target_regions=np.zeros(HORIZON),
+            traffic=np.zeros((SLOTS * (HORIZON + 1), SLOT_FACES)),
+        )
+
+
+@entry
+def pose(
+    state: Array,
+    route: Array,
+    solids: Array,
+    traffic: Traffic,
+    now: float,
+    tight: bool,
+    scale: Scale,
+    last: tuple[Array, Array, Array, float],
+    posed: Posed,
+) -> None:
+    """Fill `posed`. `last` is the plan before, and the seconds since it began."""
+    targets = time_route(route, state, scale, posed.speed_limits)
+    expected, dodges = expected_states(last, state, scale), len(traffic.motions) > 0
+    _pose_regions(solids, state, targets, expected, scale, dodges, posed)
+    _pose_traffic(traffic, now, tight, state, (targets, expected), scale, posed)
+    _turn(posed.axes, targets, posed.targets)
+    _turn(posed.axes, expected.reshape(-1, 2), posed.guess.reshape(-1, 2))
+    posed.velocity[0], posed.velocity[1] = posed.guess[0, 2], posed.guess[0, 3]
+
+
+@allocating
+def expected_states(last: tuple[Array, Array, Array, float], now: Array, scale: Scale) -> Array:
+    """The last plan at the next one's knots, in the model's units, from `now` at the origin."""
+    times, states, accelerations, since = last
+    scaled = np.empty((HORIZON + 1, 4))
+    for k in range(HORIZON + 1):
+        x, y, vx, vy = now[0], now[1], now[2], now[3]
+        if k:
+            x, y, vx, vy = state_at(times, states, accelerations, since + k * scale.step)
+        scaled[k, 0], scaled[k, 1] = (x - now[0]) / scale.length, (y - now[1]) / scale.length
+        scaled[k, 2], scaled[k, 3] = vx / scale.speed, vy / scale.speed
+    return scaled
+
+
+@compiled
+def _turn(axes: Array, points: Array, turned: Array) -> None:
+    for row in range(len(points)):
+        for axis in range(2):
+            turned[row, axis] = axes[axis, 0] * points[row, 0] + axes[axis, 1] * points[row, 1]
+
+
+@compiled
+def _heading(site: Site, path: Array, length: float) -> float:
+    """The direction of the first tight spot's wall, or else that of the path's start."""
+    least, heading = _TIGHT * length, math.atan2(path[6, 1] - path[2, 1], path[6, 0] - path[2, 0])
+    for row in range(2, len(path) - 2, 2):
+        ax, ay = site.x + path[row, 0], site.y + path[row, 1]
+        bx, by = site.x + path[row + 2, 0], site.y + path[row + 2, 1]
+        for solid in range(len(site.near)):
+            if line_gap(site.solids, site.near[solid], ax, ay, bx, by) < site.needs[solid] + least:
+                distance, nx, ny = separation(site.solids, site.near[solid], ax, ay, bx, by)
+                if distance < site.needs[solid] + least:
+                    least, heading = distance - site.needs[solid], math.atan2(nx, -ny)
+        least = 0.85 * least if least < _TIGHT * length else least
+    return heading
+
+
+@allocating
+def _pose_regions(
+    solids: Array,
+    state: Array,
+    targets: Array,
+    expected: Array,
+    scale: Scale,
+    dodges: bool,
+    posed: Posed,
+) -> None:
+    """The model's axes, the regions, and which region each step to the targets is in.
+
+    `targets` and the `expected` states of the last plan are in the model's units, but not turned.
+    """
+    keep_out, length, footing = scale.keep_out, scale.length, footing_of(state, scale)
+    paths = np.zeros((2, 2 * HORIZON + 1, 2))
+    for k in range(HORIZON):
+        for axis in range(2):
+            paths[0, 2 * k + 2, axis] = targets[k, axis] * length
+            paths[0, 2 * k + 1, axis] = (paths[0, 2 * k, axis] + paths[0, 2 * k + 2, axis]) / 2
+            paths[1, 2 * k + 1, axis] = (
+                expected[k, axis] + STEP / 2 * expected[k, 2 + axis]
+            ) * length
+            paths[1, 2 * k + 2, axis] = expected[k + 1, axis] * length
+    points, pad = paths.reshape(-1, 2), (_DODGING_PAD if dodges else _PAD) * length
+    # A region's corners stick out beyond the box round the points.
+    left, right, bottom, top = bounds_of(points, 0.0)
+    out = 1.03 * pad + 0.2 * max(right - left, top - bottom) + keep_out
+    box = (
+        state[0] + left - out,
+        state[0] + right + out,
+        state[1] + bottom - out,
+        state[1] + top + out,
+    )
+    found = np.empty(len(solids), np.int32)
+    near = found[: list_in(solids, box, found)]
+    normals, window, needs = np.empty((FACES, 2)), np.zeros(FACES), np.empty(len(near))
+    for solid in range(len(near)):
+        needs[solid] = allowed_distance(solids, near[solid], keep_out, footing)
+    scratch = (np.empty(FACES), np.empty((len(near), 3)))
+    site = Site(solids, near, needs, state[0], state[1], normals, window, *scratch)
+
+    heading = _heading(site, paths[0], length)
+    for face in range(FACES):
+        angle = heading + 2 * math.pi * face / FACES
+        normals[face, 0], normals[face, 1] = math.cos(angle), math.sin(angle)
+    reach_of(normals, points, window)
+    for face in range(FACES):
+        window[face] += pad
+
+    regions = posed.regions
+    count = cover(site, paths[0], regions, 0, _ALONG_ROUTE, posed.target_regions)
+    count = cover(site, paths[1], regions, count, REGIONS, np.empty(HORIZON))
+    if dodges:
+        count = _add_lay_bys(site, regions, count, 0.6 * pad, paths[0, :2])
+    for region in range(REGIONS):
+        for face in range(FACES):
+            regions[region, face] = regions[region, face] / length if region < count else -SPARE
+    for axis in range(2):
+        posed.axes[0, axis], posed.axes[1, axis] = normals[0, axis], normals[FACES // 4, axis]
+
+
+@compiled
+def _add_lay_bys(site: Site, regions: Array, count: int, distance: float, line: Array) -> int:
+    """Regions along straight ways out from the robot, where there are none yet."""
+    for face in (4, 12, 8, 2, 14, 6, 10):
+        line[1, 0], line[1, 1] = distance * site.normals[face, 0], distance * site.normals[face, 1]
+        is_new = count < REGIONS
+        for region in range(count):
+            is_new = is_new and not holds(site.normals, regions[region], line[1:])
+        if is_new and grow(site, line, regions[count]):
+            count += 1
+    return count
+
+
+@allocating
+def _pose_traffic(
+    traffic: Traffic,
+    now: float,
+    tight: bool,
+    state: Array,
+    paths: tuple[Array, Array],
+    scale: Scale,
+    posed: Posed,
+) -> None:
+    """For the SLOTS obstacles that come nearest to `paths`, and each knot: the faces' offsets.
+
+    Half the margin comes on top after the first step, so that the next plan can start from a
+    little off this one.
+    """
+    keep_out, trust = (scale.least_keep_out, 0.0) if tight else (scale.keep_out, 1.0)
+    times, axes, per_metre = np.empty(HORIZON + 1), posed.axes, 1 / scale.length
+    for k in range(HORIZON + 1):
+        times[k] = k * scale.step
+    table, first = forecast(traffic.motions, traffic.paths, now, times), 0
+    offsets = np.empty((len(table), HORIZON + 1, SLOT_FACES))
+    threats, gaps = np.empty(len(table)), np.empty((2, HORIZON + 1))
+    for shape in range(len(table)):
+        last, rows, faces = int(traffic.motions[shape, SOLIDS_END]), table[shape], offsets[shape]
+        for face in range(SLOT_FACES):
+            cosine, sine, reach = _COSINES[face], _COSINES[face - SLOT_FACES // 4], -math.inf
+            nx, ny = (
+                cosine * axes[0, 0] + sine * axes[1, 0],
+                cosine * axes[0, 1] + sine * axes[1, 1],
+            )
+            for i in range(first, last):
+                reach = max(reach, support(traffic.solids, i, state[0], state[1], nx, ny))
+            for k in range(HORIZON + 1):
+                room = keep_out + trust * rows[k, 2] + scale.margin * min(k / 4, 0.5)
+                offset = (reach + nx * rows[k, 0] + ny * rows[k, 1] + room) * per_metre + _SAG
+                faces[k, face] = min(max(offset, -SPARE), SPARE)
+                for path in range(2):
+                    points, knot = paths[path], max(k + path - 1, 0)
+                    gap = nx * points[knot, 0] + ny * points[knot, 1] - offset
+                    gaps[path, k] = max(gaps[path, k], gap) if face else gap
+        _let_out(faces)
+        threats[shape], first = math.inf, last
+        for k in range(HORIZON + 1):
+            threats[shape] = min(threats[shape], gaps[0, k], gaps[1, k])
+    _fill_slots(offsets, threats, posed.traffic)
+
+
+@compiled
+def _fill_slots(offsets: Array, threats: Array, slots: Array) -> None:
+    for slot in range(SLOTS):
+        worst = 0
+        for shape in range(len(threats)):
+            worst = shape if threats[shape] < threats[worst] else worst
+        is_used = slot < len(threats)
+        for k in range(HORIZON + 1):
+            for face in range(SLOT_FACES):
+                offset = offsets[worst, k, face] if is_used else -SPARE
+                slots[slot * (HORIZON + 1) + k, face] = offset
+        if is_used:
+            threats[worst] = math.inf
+
+
+@compiled
+def _let_out(faces: Array) -> None:
+    """An octagon's corner may hold a robot that is clear of the shape, so open its nearest face."""
+    nearest = 0
+    for face in range(SLOT_FACES):
+        nearest = face if faces[0, face] < faces[0, nearest] else nearest
+    depth = max(faces[0, nearest], 0.0)
+    for k in range(3):
+        faces[k, nearest] -= depth * min(1.5 - k / 2, 1.0)
