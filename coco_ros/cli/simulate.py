@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections import Counter
 from contextlib import ExitStack
 from enum import Enum
@@ -73,6 +74,9 @@ def simulate(
             "--scan", help="Know obstacles only from a laser.", rich_help_panel="Free-flyer"
         ),
     ] = False,
+    velocity_error: Annotated[
+        float | None, _flyer("0.1 makes moving obstacles' velocities 10% wrong.")
+    ] = None,
     controller: Annotated[
         Law | None,
         typer.Option(
@@ -90,7 +94,7 @@ def simulate(
     from coco_ros.sim.loop import Disturbances
     from coco_ros.sim.trials import Options, cart_pole_trials, flyer_trials
 
-    unknowns = _given(push=push, scan=scan or None)
+    unknowns = _given(push=push, scan=scan or None, velocity_error=velocity_error)
     try:
         faults = Disturbances(
             mass_error=mass_error, position_noise=position_noise, delay=delay, seed=seed, **unknowns
@@ -133,6 +137,7 @@ def _check_outputs(source: Path, log: Path | None, picture: Path | None) -> None
 def _report(trials: Sequence[Trial], log: Path | None, picture: Path | None) -> None:
     """Run each trial and log it at once, so that an interruption loses no finished run."""
     outcomes: Counter[str] = Counter()
+    ratios: list[float] = []
     for trial in trials:
         record = trial.run()
         if log:
@@ -141,6 +146,8 @@ def _report(trials: Sequence[Trial], log: Path | None, picture: Path | None) -> 
         line = f"run {trial.number}: {record.outcome} at {record.times[-1]:.2f} s"
         if (clearance := record.details.get("clearance")) is not None:
             line += f", clearance {clearance:.3f} m"
+        if known := record.details.get("known_time"):
+            ratios += [record.times[-1] / known] * (record.outcome == "reached")
         if reason := record.details.get("reason"):
             line += f" ({reason})"
         typer.echo(line)
@@ -148,6 +155,8 @@ def _report(trials: Sequence[Trial], log: Path | None, picture: Path | None) -> 
             numbered = picture.with_stem(f"{picture.stem}-{trial.number}")
             trial.draw(record, numbered if len(trials) > 1 else picture)
     others = "".join(f", {count} {name}" for name, count in outcomes.items() if name != "reached")
+    if ratios:
+        typer.echo(f"median time: {statistics.median(ratios):.3f} of known_time")
     typer.echo(f"{outcomes['reached']} of {len(trials)} reached{others}")
 
 

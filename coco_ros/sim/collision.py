@@ -2,12 +2,65 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from coco_ros.sim.outlines import Outline
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
+
+    from coco_ros.systems.freeflyer.scene import Scene
+
+#: Metres by which the distance to a shape may come out too small.
+_PRECISION = 1e-4
+
+
+class Judge:
+    """Follows one flight, arc by arc. It looks again only at what may have come nearest."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.boxes, self.outlines = scene.boxes, [Outline(shape) for shape in scene.shapes]
+        self._workspace, self._radius = scene.workspace, scene.robot.radius
+        self._speeds = np.array([outline.top_speed for outline in self.outlines])
+        # Lower bounds on the centre's distances.
+        self._least, self._to_boxes = math.inf, -math.inf
+        self._to_shapes = np.full(len(self.outlines), -np.inf)
+
+    @property
+    def clearance(self) -> float:
+        """A lower bound on the least distance (m) so far from the robot's rim to anything."""
+        return self._least - self._radius
+
+    def add_boxes(self, boxes: ArrayLike) -> None:
+        """These count from now on."""
+        self.boxes, self._to_boxes = np.vstack([self.boxes, boxes]), -math.inf
+
+    def watch(
+        self,
+        time: float,
+        state: NDArray[np.float64],
+        acceleration: NDArray[np.float64],
+        duration: float,
+    ) -> None:
+        """Take in the arc that leaves `state` at `time`, where the last one ended."""
+        speed = math.hypot(*state[2:].tolist()) + math.hypot(*acceleration.tolist()) * duration
+        self._to_boxes -= speed * duration
+        if self._to_boxes < self._least:
+            walls = (self.boxes, self._workspace, self._radius)
+            self._to_boxes = arc_clearance(state, acceleration, duration, *walls)
+            self._least = min(self._least, self._to_boxes)
+        travels = (speed + self._speeds) * duration
+        self._to_shapes -= travels
+        for index in np.flatnonzero(self._to_shapes < self._least).tolist():
+            count = min(math.ceil(travels[index] / _PRECISION / 2), 10_000) + 1
+            times = (np.arange(count)[:, None] + 0.5) * duration / count
+            points = state[:2] + (state[2:] + acceleration / 2 * times) * times
+            nearest = self.outlines[index].distances(points, time + times[:, 0]).min()
+            self._to_shapes[index] = bound = float(nearest - travels[index] / count / 2)
+            self._least = min(self._least, bound)
 
 
 def arc_clearance(

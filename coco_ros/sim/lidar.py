@@ -1,9 +1,12 @@
-"""A level laser scanner among boxes, worked out without any of the planner's code."""
+"""A level laser scanner, worked out without any of the planner's code."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from coco_ros.sim.outlines import Outline
 
 #: A full circle, from straight behind.
 BEAMS = 1080
@@ -13,8 +16,14 @@ RANGE_MIN, RANGE_MAX = 0.0, 10.0
 _BOXES_AT_ONCE = 64
 
 
-def scan(position: ArrayLike, boxes: ArrayLike, yaw: float = 0.0) -> NDArray[np.float64]:
-    """Metres along each beam to the first of the boxes (xmin, xmax, ymin, ymax), or inf."""
+def scan(
+    position: ArrayLike,
+    boxes: ArrayLike,
+    yaw: float = 0.0,
+    outlines: Sequence[Outline] = (),
+    time: float = 0.0,
+) -> NDArray[np.float64]:
+    """Metres along each beam to the first box (xmin, xmax, ymin, ymax) or outline, or inf."""
     angles = yaw + ANGLE_MIN + ANGLE_INCREMENT * np.arange(BEAMS)
     # Metres along a beam for each metre in x, and in y. The shift keeps every sine off zero.
     per_x, per_y = 1 / np.cos(angles + 1e-12), 1 / np.sin(angles + 1e-12)
@@ -27,4 +36,7 @@ def scan(position: ArrayLike, boxes: ArrayLike, yaw: float = 0.0) -> NDArray[np.
         enters = np.maximum(np.minimum(*xs), np.minimum(*ys)).clip(0)
         leaves = np.minimum(np.maximum(*xs), np.maximum(*ys))
         ranges = np.minimum(ranges, np.where(enters <= leaves, enters, np.inf).min(axis=0))
+    for outline in outlines:
+        beams = np.column_stack([1 / per_x, 1 / per_y])
+        ranges = np.minimum(ranges, outline.ranges(position, beams, time))
     return np.where(ranges < RANGE_MAX, ranges, np.inf)

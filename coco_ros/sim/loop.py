@@ -39,6 +39,8 @@ class Disturbances(BaseModel):
     push: tuple[_Newtons, _Newtons] = (0.0, 0.0)
     #: Whether the flyer knows of obstacles only from a laser scanner.
     scan: bool = False
+    #: The velocity of each moving shape is reported wrong by this share of its speed.
+    velocity_error: float = Field(default=0.0, ge=0, le=10)
 
 
 @dataclass

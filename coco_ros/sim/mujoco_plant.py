@@ -12,8 +12,11 @@ from coco_ros.sim.plant import TICK, CartPole, Flyer, Robot
 from coco_ros.systems.cartpole import physics
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from numpy.typing import ArrayLike, NDArray
 
+    from coco_ros.sim.outlines import Outline, Part
     from coco_ros.systems.cartpole.plant import CartpolePlant
 
 try:
@@ -31,10 +34,16 @@ _FLYER = """
       <joint type="slide" axis="1 0 0"/>
       <joint type="slide" axis="0 1 0"/>
       <inertial pos="0 0 0" mass="{robot.mass}" diaginertia="1 1 1"/>
+      <geom type="sphere" size="{radius}" condim="1"/>
     </body>
+    {movers}
   </worldbody>
 </mujoco>
 """
+
+_MOVER = '<body mocap="true">{}</body>'
+_PART = '<geom type="{}" size="{} {} 1" pos="{} {} 0" euler="0 0 {}" condim="1"/>'
+_THINNEST = 1e-4  # m; MuJoCo refuses a size of 0
 
 _CART_POLE = """
 <mujoco>
@@ -56,17 +65,25 @@ _CART_POLE = """
 
 
 class MujocoPlant:
-    """A `Plant` in MuJoCo. The flyer passes through obstacles: the closed loop judges contact."""
+    """A `Plant` in MuJoCo. Only `movers` are solid, to a flyer of this `radius`."""
 
-    def __init__(self, robot: Robot, state: ArrayLike = (0.0, 0.0, 0.0, 0.0)) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        state: ArrayLike = (0.0, 0.0, 0.0, 0.0),
+        movers: Sequence[Outline] = (),
+        radius: float = 0.0,
+    ) -> None:
+        self._movers = movers
         if isinstance(robot, Flyer):
-            xml = _FLYER.format(robot=robot)
+            bodies = "".join(_MOVER.format("".join(map(_geom, each.parts()))) for each in movers)
+            xml = _FLYER.format(robot=robot, radius=max(float(radius), _THINNEST), movers=bodies)
         else:
             xml = _CART_POLE.format(plant=robot.plant)
         self._robot = robot
         self._model = mujoco.MjModel.from_xml_string(xml)
         self._data = mujoco.MjData(self._model)
-        self._ticks = 0
+        self._ticks = self._scheduled_at = 0
         self.reset(state)
 
     @property
@@ -80,7 +97,7 @@ class MujocoPlant:
     def reset(self, state: ArrayLike) -> None:
         mujoco.mj_resetData(self._model, self._data)
         self._data.qpos[:], self._data.qvel[:] = np.reshape(state, (2, -1))
-        self._ticks = 0
+        self._ticks, self._schedule = 0, np.empty((0, 0, 2))
 
     def advance(self, force: ArrayLike, duration: float) -> None:
         ticks = round(duration / TICK)
@@ -93,11 +110,20 @@ class MujocoPlant:
             # Runge-Kutta is exact for a free mass under a constant force, so one step will do.
             self._model.opt.timestep = ticks * TICK
             self._data.qfrc_applied[:] = forces
+            if self._movers:
+                self._data.mocap_pos[:, :2] = self._shifts()
             mujoco.mj_step(self._model, self._data)
         self._ticks += ticks
 
     def close(self) -> None:
         """MuJoCo holds nothing but memory."""
+
+    def _shifts(self) -> NDArray[np.float64]:
+        """How far each mover has moved. They are worked out a second ahead, which is quicker."""
+        if not len(self._schedule) or self._ticks - self._scheduled_at >= len(self._schedule):
+            times, self._scheduled_at = (self._ticks + np.arange(1000)) * TICK, self._ticks
+            self._schedule = np.stack([mover.shift(times) for mover in self._movers], axis=1)
+        return np.asarray(self._schedule[self._ticks - self._scheduled_at])
 
     def _advance_between_walls(
         self, plant: CartpolePlant, forces: NDArray[np.float64], ticks: int
@@ -115,3 +141,10 @@ class MujocoPlant:
                 lever = -plant.pole_length * math.cos(state[1])
                 applied[0], applied[1] = on_cart + left - right, on_pole + lever * (left - right)
                 mujoco.mj_step(self._model, self._data)
+
+
+def _geom(part: Part) -> str:
+    """A cylinder's second size is half its height."""
+    x, y = (max(side / 2, _THINNEST) for side in part.size)
+    kind, y = ("cylinder", 1.0) if part.is_round else ("box", y)
+    return _PART.format(kind, x, y, *part.centre.tolist(), math.degrees(part.yaw))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from coco_ros.runtime.errors import ParameterError
+from coco_ros.sim.outlines import Outline
 from coco_ros.sim.plant import CartPole, Flyer, Plant, Robot
 from coco_ros.systems.cartpole.plant import SHIPPED, CartpolePlant, plant_of
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
@@ -28,6 +30,12 @@ class Stage:
     robot: Robot
     start: NDArray[np.float64]
     scene: Scene | None = None
+
+    @cached_property
+    def movers(self) -> list[Outline]:
+        """The scene's shapes that move."""
+        outlines = map(Outline, self.scene.shapes if self.scene else ())
+        return [outline for outline in outlines if outline.top_speed]
 
     @classmethod
     def for_scene(cls, scene: Scene, mass_error: float = 0.0) -> Stage:
@@ -91,7 +99,8 @@ def open_plant(simulator: str, stage: Stage, gui: bool = False) -> Plant:
     if simulator == "mujoco":
         from coco_ros.sim.mujoco_plant import MujocoPlant
 
-        return MujocoPlant(stage.robot, stage.start)
+        radius = stage.scene.robot.radius if stage.scene else 0.0
+        return MujocoPlant(stage.robot, stage.start, stage.movers, radius)
     if simulator == "gazebo":
         from coco_ros.sim.gazebo.classic import GazeboPlant
         from coco_ros.sim.gazebo.world import World

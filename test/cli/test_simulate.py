@@ -124,6 +124,17 @@ def test_the_first_ten_scenes_pass_in_gazebo(simulate):
 
 
 @pytest.mark.gazebo
+def test_ten_traffic_scenes_pass_in_gazebo(simulate):
+    scenes = cases("traffic_runs.jsonl")[:10]
+    for scene, log in zip(scenes, simulate("freeflyer", scenes, "--sim", "gazebo"), strict=True):
+        times, states, _ = rows(log)
+        assert log["outcome"] == "reached"
+        for disc in scene["shapes"]:
+            offsets = states[:, :2] - disc["center"] - times[:, None] * disc["velocity"]
+            assert np.hypot(*offsets.T).min() > disc["size"][0] + scene["robot_radius"]
+
+
+@pytest.mark.gazebo
 def test_at_least_forty_of_the_fifty_starts_recover_in_gazebo(simulate):
     logs = simulate("cartpole", cases("cartpole_runs.jsonl"), "--sim", "gazebo")
     recovered = 0

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import yaml
 
-from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic, prepare
+from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic, prepare, velocity_topic
 from coco_ros.sim.plant import CartPole, Flyer
 from coco_ros.sim.stage import read_stage
 
@@ -103,7 +103,7 @@ def undefined_parts(element, schema, folder):
 @pytest.mark.gazebo
 def test_sdformat_accepts_the_world_and_defines_every_element(system, tmp_path):
     assert shutil.which("ign"), "run: sudo apt-get install libsdformat-dev ignition-tools"
-    world = world_of(prepare(read_stage(system), tmp_path))
+    world = world_of(prepare(read_stage(system, "traffic" * (system == "freeflyer")), tmp_path))
     check = subprocess.run(["ign", "sdf", "-k", tmp_path / "world.sdf"], capture_output=True)
     assert (check.returncode, check.stdout) == (0, b"Valid.\n"), check.stderr
     assert b"Warning" not in check.stderr
@@ -114,3 +114,18 @@ def test_sdformat_accepts_the_world_and_defines_every_element(system, tmp_path):
     assert undefined_parts(world, schema, folder) == []
     world.find(".//inertial/mass").tag = "mas"
     assert undefined_parts(world, schema, folder) == ["mas"]
+
+
+def test_each_moving_shape_is_a_free_model_whose_velocity_is_bridged(tmp_path):
+    stage = read_stage("freeflyer", "traffic")
+    files = prepare(stage, tmp_path)
+    movers = world_of(files).findall("model/plugin[@name='gz::sim::systems::VelocityControl']/..")
+    bridges = {b["gz_topic_name"]: b for b in yaml.safe_load(files.bridge_config.read_text())}
+    assert len(movers) == len(stage.movers) == 6
+    for index, model in enumerate(movers):
+        assert model.find("static") is None and model.find("link/visual") is not None
+        bridge = bridges[f"/model/{model.get('name')}/cmd_vel"]
+        assert (bridge["ros_topic_name"], bridge["gz_type_name"]) == (
+            velocity_topic(index),
+            "gz.msgs.Twist",
+        )

@@ -82,6 +82,9 @@ class GazeboPlant:
         with theirs:
             settings = [("socket", str(theirs.fileno())), ("model_name", world.robot.name)]
             settings += [("joint_name", joint) for joint in world.robot.joints]
+            for model, outline in world.movers:
+                numbers = [*outline.velocity.tolist(), *outline.knots.ravel().tolist()]
+                settings.append(("mover", " ".join([model.attrib["name"], *map(repr, numbers)])))
             add_plugin(world.world, str(self._gazebo.plugin), "lockstep", *settings)
             world.aim_classic_camera()
             path = self._folder / "world.sdf"

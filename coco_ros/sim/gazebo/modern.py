@@ -37,11 +37,20 @@ def force_topic(joint: str) -> str:
     return f"gazebo/{joint}/cmd_force"
 
 
+def velocity_topic(mover: int) -> str:
+    """The same for the velocity of a moving shape."""
+    return f"gazebo/mover_{mover}/cmd_vel"
+
+
 def prepare(stage: Stage, folder: str | Path) -> Files:
     """Write `world.sdf` and `bridge.yaml` into `folder`. Raises a CocoError."""
     world, robot = World(stage.robot, stage.scene), stage.robot
     for wall in world.world.iterfind("model/joint[@name='spring']/.."):
         _suit_wall_to_dart(wall)
+    for model, _ in world.movers:
+        _set_free(model)
+    if world.movers:  # DART may ignore a link's own setting, and the flyer has no use for gravity.
+        next(world.world.iterfind("gravity")).text = "0 0 0"
     # Naming any world plugin turns off the defaults, which are these three.
     for system_class in ("Physics", "UserCommands", "SceneBroadcaster"):
         _add_system(world.world, system_class)
@@ -55,8 +64,17 @@ def prepare(stage: Stage, folder: str | Path) -> Files:
     sdf, bridge = (Path(folder, name).absolute() for name in ("world.sdf", "bridge.yaml"))
     world.write(sdf)
     with atomic_path(bridge) as draft:
-        draft.write_text(yaml.safe_dump(_bridges(robot), sort_keys=False))
+        draft.write_text(yaml.safe_dump(_bridges(robot, len(world.movers)), sort_keys=False))
     return Files(sdf, bridge)
+
+
+def _set_free(model: Element) -> None:
+    """Only a model that is not static takes a velocity. It must pass through walls."""
+    (link,) = model.iterfind("link")
+    model.remove(next(model.iterfind("static")))
+    for collision in link.findall("collision"):
+        link.remove(collision)
+    _add_system(model, "VelocityControl")
 
 
 def _suit_wall_to_dart(wall: Element) -> None:
@@ -82,10 +100,11 @@ def _state_topic(robot: Robot) -> str:
     return f"/model/{robot.name}/joint_state"
 
 
-def _bridges(robot: Robot) -> list[dict[str, str]]:
+def _bridges(robot: Robot, movers: int) -> list[dict[str, str]]:
     keys = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
     joint_states = ("sensor_msgs/msg/JointState", "gz.msgs.Model", "GZ_TO_ROS")
     force = ("std_msgs/msg/Float64", "gz.msgs.Double", "ROS_TO_GZ")
+    twist = ("geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ")
     rows = [
         ("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"),
         (JOINT_STATES_TOPIC, _state_topic(robot), *joint_states),
@@ -93,5 +112,6 @@ def _bridges(robot: Robot) -> list[dict[str, str]]:
             (force_topic(joint), f"/model/{robot.name}/joint/{joint}/cmd_force", *force)
             for joint in robot.joints
         ),
+        *((velocity_topic(i), f"/model/mover_{i}/cmd_vel", *twist) for i in range(movers)),
     ]
     return [dict(zip(keys, row, strict=True)) for row in rows]

@@ -12,6 +12,7 @@ import numpy as np
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.resources import resource_path
 from coco_ros.runtime.storage.files import atomic_path
+from coco_ros.sim.outlines import Outline, Part
 from coco_ros.sim.plant import CartPole, Flyer, Robot
 from coco_ros.sim.stage import OBSTACLE_HEIGHT
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 MAX_BOXES = 5000  # Gazebo 11 takes about 0.4 MB for each
 _CARRIAGE_SHARE = 1e-4
 _TABLE, _OBSTACLE, _GOAL = "0.85 0.85 0.82 1", "0.95 0.5 0.1 1", "0.1 0.7 0.3 1"
+_MOVER = "0.6 0.25 0.7 1"
 
 
 class World:
@@ -35,6 +37,8 @@ class World:
     def __init__(self, robot: Robot, scene: Scene | None = None) -> None:
         self.robot = robot
         self.origin = origin_of(scene)
+        #: The model of each shape that moves, and its motion.
+        self.movers: list[tuple[Element, Outline]] = []
         self._camera: list[float] = []
         self._root = _read("world")
         self.world = _child(self._root, "world")
@@ -80,7 +84,8 @@ class World:
         self._set_mass("carriage", robot.mass * _CARRIAGE_SHARE)
         if scene is None:
             return
-        if (count := len(scene.obstacles)) > MAX_BOXES:
+        shapes = [(outline, outline.parts()) for outline in map(Outline, scene.shapes)]
+        if (count := len(scene.boxes) + sum(len(parts) for _, parts in shapes)) > MAX_BOXES:
             raise ParameterError(f"Gazebo takes at most {MAX_BOXES} boxes, not {count}; use MuJoCo")
         shift = np.repeat(self.origin[:2], 2)
         for radius in self.model.iter("radius"):
@@ -90,8 +95,16 @@ class World:
         goal = np.repeat(scene.goal, 2) - shift + [-0.08, 0.08, -0.08, 0.08]
         _add_box(scenery, "table", table, -0.02, _TABLE)
         _add_box(scenery, "goal", goal, 0.005, _GOAL)
-        for index, box in enumerate(np.reshape(scene.obstacles, (-1, 4)) - shift):
+        for index, box in enumerate(scene.boxes - shift):
             _add_box(scenery, f"obstacle_{index}", box, OBSTACLE_HEIGHT, _OBSTACLE, solid=True)
+        for index, (outline, parts) in enumerate(shapes):
+            link, colour = scenery, _OBSTACLE
+            if outline.top_speed:
+                link, colour = self._scenery(name := f"mover_{len(self.movers)}"), _MOVER
+                self.movers.append((_child(self.world, f"model[@name='{name}']"), outline))
+            for number, part in enumerate(parts):
+                placed = part._replace(centre=part.centre - self.origin[:2])
+                _add_part(link, f"shape_{index}_{number}", placed, OBSTACLE_HEIGHT, colour, True)
         (x, y), size = table.reshape(2, 2).mean(axis=1), np.ptp(table.reshape(2, 2), axis=1).max()
         self._camera = [x, y - 0.85 * size, 1.05 * size, 0, 0.93, math.pi / 2]
 
@@ -104,10 +117,10 @@ class World:
     def _set_mass(self, link: str, mass: float) -> None:
         _child(self.model, f"link[@name='{link}']/inertial/mass").text = str(float(mass))
 
-    def _scenery(self) -> Element:
-        model = SubElement(self.world, "model", name="scenery")
+    def _scenery(self, name: str = "scenery") -> Element:
+        model = SubElement(self.world, "model", name=name)
         SubElement(model, "static").text = "true"
-        return SubElement(model, "link", name="scenery")
+        return SubElement(model, "link", name=name)
 
 
 def origin_of(scene: Scene | None) -> NDArray[np.float64]:
@@ -169,11 +182,23 @@ def _add_box(
 ) -> None:
     """A box (xmin, xmax, ymin, ymax) that stands on the floor, or hangs below it."""
     left, right, near, far = box
-    size = [max(side, 1e-4) for side in (right - left, far - near, abs(height))]
+    centre = np.array([left + right, near + far]) / 2
+    _add_part(link, name, Part(False, centre, (right - left, far - near)), height, colour, solid)
+
+
+def _add_part(
+    link: Element, name: str, part: Part, height: float, colour: str, solid: bool
+) -> None:
+    size = [max(side, 1e-4) for side in (*part.size, abs(height))]
     for kind in ("visual", "collision") if solid else ("visual",):
         shape = SubElement(link, kind, name=f"{name}_{kind}")
-        _add(shape, "pose", [(left + right) / 2, (near + far) / 2, height / 2, 0, 0, 0])
-        _add(SubElement(SubElement(shape, "geometry"), "box"), "size", size)
+        _add(shape, "pose", [*part.centre, height / 2, 0, 0, part.yaw])
+        form = SubElement(SubElement(shape, "geometry"), "cylinder" if part.is_round else "box")
+        if part.is_round:
+            _add(form, "radius", [size[0] / 2])
+            _add(form, "length", size[2:])
+        else:
+            _add(form, "size", size)
         if kind == "visual":
             material = SubElement(shape, "material")
             SubElement(material, "ambient").text = SubElement(material, "diffuse").text = colour
