@@ -20,8 +20,11 @@ RELEASED = {
     f"{FREEFLYER}.robot": "Robot",
     f"{FREEFLYER}.controller": """Controller Command Phase Controller.step Controller.set_goal
         Controller.set_obstacles Controller.set_workspace Controller.hold Controller.reset
-        Controller.route Controller.for_scene Phase.goal_refused""",
+        Controller.route Controller.for_scene Phase.goal_refused Controller.set_shapes
+        Controller.set_waypoints Controller.waypoints_left Controller.coast Controller.push
+        Controller.warning""",
     f"{FREEFLYER}.obstacles": "cover_box cover_cylinder cover_polygon cover_grid",
+    f"{FREEFLYER}.shapes": "Shape Shape.box Shape.cylinder",
     f"{FREEFLYER}.scene": "Scene read_scenes",
     f"{FREEFLYER}.plot": "save_picture save_animation",
     "coco_ros.systems.cartpole.controller": """CartpoleController CartpoleController.step
@@ -31,9 +34,9 @@ RELEASED = {
     "coco_ros.systems.grasp.plot": "plot_grasp",
     "coco_ros.systems.grasp.objects": "GraspObject GraspObject.from_metadata read_object",
     "coco_ros.systems.grasp.problem": "build",
-    "coco_ros.msg": "Obstacle ObstacleArray PlanStatus",
+    "coco_ros.msg": "Obstacle ObstacleArray PlanStatus TrackedObstacle TrackedObstacleArray",
     "coco_ros.srv": "PlanGrasp",
-    "coco_ros.action": "FlyTo",
+    "coco_ros.action": "FlyThrough FlyTo",
 }
 RELEASED_NODES = """cartpole_controller freeflyer_planner gazebo_adapter grasp_planner model_planner
     simulator"""

@@ -21,7 +21,7 @@ from coco_ros.nodes.bringup.graph import Graph
 from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.qos import LATCHED
-from coco_ros.nodes.simulation.simulated_robot import obstacle_messages
+from coco_ros.nodes.simulation.scenery import obstacle_messages
 from coco_ros.systems.freeflyer.scene import Scene
 
 _RATE, _BURST_RATE = 50, 500  # Hz

@@ -105,6 +105,10 @@ class Motion:
         """Seconds since the last state: by the node's clock, unless that has never ticked."""
         return max(clock - self._clock, 0.0) if self._clock else time.monotonic() - self._wall
 
+    def time_now(self, clock: float) -> float:
+        """On the states' clock, which need not be the node's."""
+        return clock if self.body is None else self.body.time + self.silence(clock)
+
     def is_overdue(self, clock: float) -> bool:
         """Whether the next state should have come by now."""
         return self.silence(clock) > max(_OVERDUE * self._period, _LEAST_OVERDUE)

@@ -1,7 +1,9 @@
 """The `freeflyer_planner` node: messages in, one controller step, messages out."""
 
 import sys
+from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -21,11 +23,11 @@ from coco_ros.nodes.freeflyer.goals import Goals
 from coco_ros.nodes.freeflyer.motion import Body, Motion, Reading, read_odometry
 from coco_ros.nodes.freeflyer.perception import Perception
 from coco_ros.nodes.freeflyer.settings import FreeflyerSettings
-from coco_ros.nodes.freeflyer.shapes import NO_BOXES
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.controller import Controller
+from coco_ros.systems.freeflyer.sensing.tracks import Shadows
 from coco_ros.systems.freeflyer.sensing.twist import TwistCheck
 from coco_ros.systems.freeflyer.tasks.heading import Heading
 from coco_ros.systems.freeflyer.tasks.mission import Mission
@@ -52,7 +54,8 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
 
     def configure(self) -> None:
         settings = self.settings
-        self._boxes, self._overflow, self._coasting = NO_BOXES, "", False
+        self._obstacles, self._coasting = Shadows(), False
+        self._overflows: dict[str, str] = {}
         self._unshown: tuple[Header, Body, Command] | None = None
         self._policy = load_recording(settings.model, settings.record_misses)
         self._tuned, self._controller = settings, self._new_controller()
@@ -148,11 +151,12 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
             self._goals.give_feedback(header, body)
             self._display.show_plan(header, body, command.plan)
             route = self._controller.route
-            self._display.show_scene(header, body, self._mission.goal, route, self._boxes)
+            self._display.show_scene(header, body, self._mission.goal, route, self._obstacles)
 
     def _new_controller(self) -> Controller:
         controller = Controller(model=self._policy, **self.settings.control)
-        controller.set_obstacles(self._boxes)
+        controller.set_obstacles(self._obstacles.boxes)
+        controller.set_shapes(self._obstacles.shapes)
         return controller
 
     def _refresh(self, new_state: bool = False) -> None:
@@ -164,18 +168,28 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
     def _update_controller(self) -> str:
         """Give it the obstacles, and any reason to stop. Returns the reason if that is a fault."""
         perception, body = self._perception, self._motion.body
-        if (boxes := perception.changed_boxes()) is not None:
-            try:
-                self._controller.set_obstacles(boxes)
-                self._boxes, self._overflow = boxes, ""
-            except ParameterError as error:
-                self._overflow = f"refused {error}"
+        boxes, shapes = perception.changes()
+        if boxes is not None and self._offer(self._controller.set_obstacles, boxes):
+            self._obstacles = self._obstacles._replace(boxes=boxes)
+        if shapes is not None and self._offer(self._controller.set_shapes, shapes):
+            self._obstacles = self._obstacles._replace(shapes=tuple(shapes))
         # The last transform and the odometry are still good enough to stop by.
         stale = self._frames.staleness(body.link) if body is not None else ""
-        fault = stale or self._overflow or perception.hold or self._goals.hold
+        fault = (
+            stale or next(iter(self._overflows.values()), "") or perception.hold or self._goals.hold
+        )
         self._controller.hold(fault or perception.reading or None)
         self.health.set("hold", fault, ERROR)
         return fault
+
+    def _offer(self, setter: Callable[[Any], None], obstacles: Any) -> bool:
+        """Too many are refused until the next offer."""
+        self._overflows.pop(setter.__name__, None)
+        try:
+            setter(obstacles)
+        except ParameterError as error:
+            self._overflows[setter.__name__] = f"refused {error}"
+        return setter.__name__ not in self._overflows
 
     def _coast(self) -> None:
         body, clock = self._motion.body, self.now()
@@ -185,7 +199,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
             or not (self._coasting or self._motion.is_overdue(clock))
         ):
             return
-        self._coasting, time = True, body.time + self._motion.silence(clock)
+        self._coasting, time = True, self._motion.time_now(clock)
         force, torque = self._controller.coast(time), self._heading.coast(time)
         stamp = self.get_clock().now().to_msg()
         self._push(np.zeros(2) if force is None else force, torque or 0.0, stamp)
@@ -200,7 +214,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
     def _report(self, command: Command, now: float, fault: str) -> None:
         health, settings = self.health, self.settings
         health.set("twist", self._motion.twist.warning, WARN)
-        health.set("push", self._controller.warning, WARN)
+        health.set("controller", self._controller.warning, WARN)
         health.set("heading", settings.turning.warning, WARN)
         on_heading = self._heading.has_reached(self._mission.heading)
         state, reason, final = self._mission.judge(command, now, on_heading, settings.patience)

@@ -1,4 +1,4 @@
-"""Every obstacle topic, as one set of boxes and a reason to stop."""
+"""Every obstacle topic, as one set of boxes, one of shapes, and a reason to stop."""
 
 import operator
 from collections.abc import Callable
@@ -12,8 +12,8 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from coco_ros.msg import ObstacleArray
-from coco_ros.nodes.common.control import ControlNode
+from coco_ros.msg import ObstacleArray, TrackedObstacleArray
+from coco_ros.nodes.common.control import ControlNode, seconds
 from coco_ros.nodes.common.frames import Array, Frames
 from coco_ros.nodes.common.health import WARN
 from coco_ros.nodes.common.inputs import Input
@@ -22,17 +22,21 @@ from coco_ros.nodes.freeflyer import unpacking
 from coco_ros.nodes.freeflyer.motion import Motion
 from coco_ros.nodes.freeflyer.sensors import Sensor
 from coco_ros.nodes.freeflyer.settings import FreeflyerSettings
-from coco_ros.nodes.freeflyer.shapes import NO_BOXES, cover_obstacles
+from coco_ros.nodes.freeflyer.shapes import NO_BOXES, shadows_of_obstacles, shadows_of_tracks
 from coco_ros.nodes.freeflyer.surroundings import Source, Surroundings
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.sensing.grids import LETHAL, UpdatedGrid
+from coco_ros.systems.freeflyer.sensing.tracks import Shadows
+from coco_ros.systems.freeflyer.shapes import Shape
 
 try:
     from map_msgs.msg import OccupancyGridUpdate
 except ImportError:
     OccupancyGridUpdate = None
 
-_MANY_OBSTACLES = 200  # More are too slow to place again between two states.
+_MANY_OBSTACLES, _MANY_TRACKS = 200, 30  # More are too slow to place between two states.
+#: Seconds by which a track's stamp may be behind and ahead of the states', and be on their clock.
+_BEHIND, _AHEAD = 1e8, 1.0
 
 
 class _GridTopic:
@@ -78,7 +82,8 @@ class _GridTopic:
     def _show(self) -> None:
         assert self._grid.grid is not None
         cover = partial(self._grid.grid.cover, *self._rule)
-        self._into.replace(self._topic, Source(self._header, cover, heavy=True))
+        source = Source(self._header, lambda pose: Shadows(cover(pose)), heavy=True)
+        self._into.replace(self._topic, source)
 
 
 class Perception:
@@ -94,7 +99,7 @@ class Perception:
         self._node, self._frames, self._motion = node, frames, motion
         # A large map must not keep a scan waiting.
         maps, sweeps = self._workers = Worker(node, on_news), Worker(node, on_news)
-        self._surroundings = Surroundings(frames, maps)
+        self._surroundings = Surroundings(frames, motion, maps, node.now)
         shared = (frames, motion, sweeps, node.health)
         self.sensors = scan, points = (
             Sensor("scan", unpacking.unpack_scan, *shared),
@@ -108,12 +113,15 @@ class Perception:
         self.inputs = [
             *(each for grid in self._grids for each in grid.inputs),
             Input(node, ObstacleArray, "obstacles", self._take_obstacles, raw=True),
+            Input(node, TrackedObstacleArray, "tracked_obstacles", self._take_tracks, raw=True),
             # Markers are changes rather than the whole set, so none may be skipped.
-            Input(node, MarkerArray, "obstacle_markers", self._take_markers, depth=2000),
+            Input(node, MarkerArray, "obstacle_markers", self._surroundings.apply_markers, 2000),
             Input(node, LaserScan, "scan", scan.take, depth=5, raw=True),
             Input(node, PointCloud2, "points", points.take, depth=2, raw=True),
         ]
         self._parts: list[Array] = []
+        self._shapes: list[Shape] = []
+        self._early_tracks: bytes | None = None
         self._sensed = [sensor.boxes for sensor in self.sensors]
         self._refusal = ""
         #: What the robot must wait for, which is no fault, or "".
@@ -126,7 +134,9 @@ class Perception:
 
     def refresh(self, new_state: bool = False) -> None:
         """Keep up with time, transforms and the workers."""
-        self._surroundings.refresh(self._node.now(), self._motion.body)
+        if self._early_tracks is not None:
+            self._take_tracks(self._early_tracks)
+        self._surroundings.refresh()
         for sensor in self.sensors:
             sensor.refresh(new_state)
 
@@ -135,16 +145,19 @@ class Perception:
         for grid in self._grids:
             grid.check_updates()
 
-    def changed_boxes(self) -> Array | None:
-        """All the boxes, with the steadiest first, if they have changed since the last call."""
-        before = [*self._parts, *self._sensed]
+    def changes(self) -> tuple[Array | None, list[Shape] | None]:
+        """All the boxes, steadiest first, and all the shapes; None for those that are as before."""
+        before, shapes = [*self._parts, *self._sensed], None
         if self._surroundings.changed:
-            self._parts, self._refusal, self.reading = self._surroundings.collect()
+            shadows, self._refusal, self.reading = self._surroundings.collect()
+            self._parts = [each.boxes for each in shadows if len(each.boxes)]
+            if (found := [shape for each in shadows for shape in each.shapes]) != self._shapes:
+                shapes = self._shapes = found
         self._sensed = [sensor.boxes for sensor in self.sensors]
         parts = [*self._parts, *self._sensed]
         if len(parts) == len(before) and all(map(operator.is_, parts, before)):
-            return None
-        return np.concatenate([NO_BOXES, *parts])
+            return None, shapes
+        return np.concatenate([NO_BOXES, *parts]), shapes
 
     def close(self) -> None:
         """Unsubscribe, and end the workers."""
@@ -156,8 +169,23 @@ class Perception:
     def _take_obstacles(self, data: bytes) -> None:
         header, rows = unpacking.unpack_obstacles(data)
         heavy = len(rows) > _MANY_OBSTACLES and self._frames.is_foreign(header)
-        source = Source(header, partial(cover_obstacles, rows), heavy=heavy)
+        source = Source(header, partial(shadows_of_obstacles, rows), heavy=heavy)
         self._surroundings.replace("obstacles", source)
 
-    def _take_markers(self, message: MarkerArray) -> None:
-        self._surroundings.apply_markers(message, self._node.now())
+    def _take_tracks(self, data: bytes) -> None:
+        """They wait for the first state, which tells the time."""
+        self._early_tracks = data if self._motion.body is None else None
+        if self._early_tracks is not None:
+            return
+        try:
+            header, count = unpacking.peek_tracks(data)
+        except ParameterError as error:
+            self._surroundings.refuse("tracked_obstacles", error)
+            return
+        now, stamp = self._motion.time_now(self._node.now()), seconds(header.stamp)
+        cover = partial(
+            shadows_of_tracks, data, stamp if stamp and -_AHEAD < now - stamp < _BEHIND else now
+        )
+        self._surroundings.replace(
+            "tracked_obstacles", Source(header, cover, heavy=count > _MANY_TRACKS)
+        )

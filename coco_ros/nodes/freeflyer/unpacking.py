@@ -13,8 +13,10 @@ from coco_ros.nodes.common.frames import Array, matrix
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.sensing.grids import Grid, Patch, as_cells
 from coco_ros.systems.freeflyer.sensing.sweeps import Field, Sweep, read_cloud, read_scan
+from coco_ros.systems.freeflyer.world.traffic import MAX_MOVING
 
 _MOST_FIELDS = 256
+_MOST_TRACK_BYTES = 1_000_000
 _LONGEST_SCAN = 0.5  # Seconds; a longer one has a wrong time_increment.
 
 
@@ -36,7 +38,7 @@ class _Reader:
         self.header = Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=self.text())
 
     def numbers(self, kinds: str) -> list[Any]:
-        values = []
+        values: list[Any] = []
         for kind in kinds:
             size = struct.calcsize(self.order + kind)
             self.at += -self.at % size + size
@@ -64,6 +66,18 @@ def unpack_obstacles(data: bytes) -> tuple[Header, Array]:
         rows[:, 1:] = np.ndarray((count, 10), f"{reader.order}f8", body, numbers_at, (88, 8))
         rows[:, 0] = [body[reader.at], *body[numbers_at + 80 :: 88][: count - 1]]
     return reader.header, rows
+
+
+def peek_tracks(data: bytes) -> tuple[Header, int]:
+    """A TrackedObstacleArray's header and count. Raises ParameterError if it is too large."""
+    reader = _Reader(data)
+    (count,) = reader.numbers("I")
+    if count > MAX_MOVING or len(data) > _MOST_TRACK_BYTES:
+        raise ParameterError(
+            f"{count} obstacles in {len(data)} bytes are over the limit of {MAX_MOVING} in "
+            f"{_MOST_TRACK_BYTES}; send the nearest, with shorter paths"
+        )
+    return reader.header, count
 
 
 def unpack_grid(data: bytes) -> tuple[Header, Grid]:

@@ -3,15 +3,17 @@
 import time
 
 import numpy as np
+from geometry_msgs.msg import Twist, Vector3
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from coco_ros.nodes.common.base import run
 from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.qos import NEWEST
 from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRobot
 from coco_ros.sim.gazebo.lead_in import LeadIn
-from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic
+from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic, velocity_topic
 from coco_ros.sim.gazebo.world import origin_of
 from coco_ros.sim.plant import CartPole
 
@@ -32,15 +34,23 @@ class GazeboAdapter(SimulatedRobot[RobotSettings]):
         if isinstance(stage.robot, CartPole):
             self._lead_in = LeadIn(stage.start, stage.robot.plant)
         self._published = -np.inf
+        self._began: float | None = None  # When the scene's time would have been 0.
         self._heard = time.monotonic()
         self._forces = [
             self.create_publisher(Float64, force_topic(joint), 1) for joint in stage.robot.joints
+        ]
+        self._velocities = [
+            self.create_publisher(Twist, velocity_topic(index), 1)
+            for index in range(len(stage.movers))
         ]
         self.create_subscription(JointState, JOINT_STATES_TOPIC, self._on_joints, NEWEST)
 
     def stop(self) -> None:
         self.force = None
         self._send(np.zeros(2))
+        self._began = None
+        for publisher in self._velocities:
+            publisher.publish(Twist())
 
     def tick(self) -> None:
         if self.active and time.monotonic() - self._heard > _SILENCE:
@@ -75,7 +85,16 @@ class GazeboAdapter(SimulatedRobot[RobotSettings]):
         # Gazebo may report every millisecond.
         if abs(now - self._published) >= 0.95 * self.period:
             self._published = now
+            if self.force is not None:
+                self._move_shapes(now)
             self.publish_state(state, message.header.stamp)
+
+    def _move_shapes(self, now: float) -> None:
+        self._began = now - self.scene_time if self._began is None else self._began
+        self.scene_time = now - self._began
+        for publisher, mover in zip(self._velocities, self.stage.movers, strict=True):
+            velocity = mover.velocity_at(self.scene_time, self.period)
+            publisher.publish(Twist(linear=xyz(Vector3, velocity)))
 
     def _send(self, forces: np.ndarray) -> None:
         """A joint that `forces` leaves out gets zero."""

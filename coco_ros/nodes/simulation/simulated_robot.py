@@ -1,5 +1,6 @@
 """The topics of a simulated robot, which are the same whichever simulator moves it."""
 
+import math
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -11,19 +12,22 @@ from pydantic import Field
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 
-from coco_ros.msg import Obstacle, ObstacleArray
+from coco_ros.msg import ObstacleArray, TrackedObstacleArray
 from coco_ros.nodes.common.base import CocoNode
+from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.nodes.simulation.appearance import Appearance
+from coco_ros.nodes.simulation.scenery import is_tracked, obstacle_messages, tracked_message
+from coco_ros.sim.outlines import Outline
 from coco_ros.sim.plant import TICK, CartPole
-from coco_ros.sim.stage import OBSTACLE_HEIGHT, read_stage
+from coco_ros.sim.stage import read_stage
 from coco_ros.sim.urdf import FLYER_LINK
 from coco_ros.systems.cartpole.scales import scales_of
 from coco_ros.systems.freeflyer.scene import Scene
 
-_PERIOD = 0.01
+_PERIOD, _TRACKING_PERIOD = 0.01, 0.1
 _LARGEST_FORCE = 1e6  # N; beyond it a physics engine gives up
 
 
@@ -58,6 +62,8 @@ class SimulatedRobot(CocoNode[_SettingsT]):
         if isinstance(robot := self.stage.robot, CartPole):
             self.period = min(_PERIOD, max(round(scales_of(robot.plant).period / 2, 3), TICK))
         self._appearance = Appearance(self, self.stage)
+        #: Seconds for which the scene's shapes have moved. They wait for the first command too.
+        self.scene_time = 0.0
         self._has_moved = False
         self._listeners: dict[Any, int] = {}
         if self.stage.scene is None:
@@ -66,6 +72,9 @@ class SimulatedRobot(CocoNode[_SettingsT]):
         else:
             self._state = self.create_publisher(Odometry, "odom", 10)
             self._obstacles = self.create_publisher(ObstacleArray, "obstacles", LATCHED)
+            self._tracks = self.create_publisher(TrackedObstacleArray, "tracked_obstacles", LATCHED)
+            shapes = filter(is_tracked, self.stage.scene.shapes)
+            self._tracked, self._tracked_at = [(each, Outline(each)) for each in shapes], -math.inf
             self._goal = self.create_publisher(PoseStamped, "goal_pose", LATCHED)
             self.create_subscription(WrenchStamped, "cmd_wrench", self._on_wrench, 1)
 
@@ -88,6 +97,13 @@ class SimulatedRobot(CocoNode[_SettingsT]):
             self._obstacles.publish(
                 ObstacleArray(header=header, obstacles=obstacle_messages(scene))
             )
+        if (
+            self._tracked
+            and abs(seconds(header.stamp) - self._tracked_at) > 0.95 * _TRACKING_PERIOD
+        ):
+            self._tracked_at = seconds(header.stamp)
+            obstacles = [tracked_message(*each, self.scene_time) for each in self._tracked]
+            self._tracks.publish(TrackedObstacleArray(header=header, obstacles=obstacles))
         # A goal sent again in flight would replace one that the user has given since.
         if self.settings.send_goal and not self._has_moved and self._has_new_listener(self._goal):
             self._goal.publish(PoseStamped(header=header, pose=_pose(*scene.goal)))
@@ -121,15 +137,3 @@ class SimulatedRobot(CocoNode[_SettingsT]):
 
 def _pose(x: float, y: float) -> Pose:
     return Pose(position=xyz(Point, (x, y)))
-
-
-def obstacle_messages(scene: Scene) -> list[Obstacle]:
-    """The scene's boxes, in its frame."""
-    return [
-        Obstacle(
-            shape=Obstacle.BOX,
-            pose=_pose((left + right) / 2, (near + far) / 2),
-            size=Vector3(x=right - left, y=far - near, z=OBSTACLE_HEIGHT),
-        )
-        for left, right, near, far in scene.obstacles.tolist()
-    ]

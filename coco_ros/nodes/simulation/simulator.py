@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock as ClockMessage
 
 from coco_ros.nodes.common.base import run
 from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRobot
-from coco_ros.sim.collision import arc_clearance
+from coco_ros.sim.collision import Judge
 from coco_ros.sim.plant import Flyer, Plant
 from coco_ros.sim.stage import open_plant
 
@@ -32,7 +32,7 @@ class Simulator(SimulatedRobot[Settings]):
         super().configure()
         engine = self.settings.sim.removesuffix("_classic")
         self._plant = open_plant(engine, self.stage, self.settings.gui)
-        self._steps = 0
+        self._steps, self._judge = 0, self.stage.scene and Judge(self.stage.scene)
         self._clock_topic = self.create_publisher(ClockMessage, "/clock", 10)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(self.period / self.settings.real_time_factor, self._step, clock=steady)
@@ -49,6 +49,7 @@ class Simulator(SimulatedRobot[Settings]):
         if self.force is not None:
             self._watch_for_collision(self._plant.state, self.force)
             self._plant.advance(self.force, self.period)
+            self.scene_time = self._plant.time
         elif self.settings.gui:  # Gazebo serves its window only between steps.
             self._plant.advance(0, self.period)
             self._plant.reset(self.stage.start)
@@ -58,10 +59,10 @@ class Simulator(SimulatedRobot[Settings]):
         self.publish_state(self._plant.state, stamp)
 
     def _watch_for_collision(self, state: np.ndarray, force: np.ndarray) -> None:
-        robot, scene = self.stage.robot, self.stage.scene
-        if scene is not None and isinstance(robot, Flyer):
-            limits = (scene.obstacles, scene.workspace, scene.robot.radius)
-            if arc_clearance(state, force / robot.mass, self.period, *limits) < scene.robot.radius:
+        robot, judge = self.stage.robot, self._judge
+        if judge and judge.clearance >= 0 and isinstance(robot, Flyer):
+            judge.watch(self.scene_time, state, force / robot.mass, self.period)
+            if judge.clearance < 0:
                 self.health.fault("collision", f"collision at ({state[0]:.3f}, {state[1]:.3f})")
 
 

@@ -12,11 +12,13 @@ from coco_ros import CocoError
 from coco_ros.msg import Obstacle, ObstacleArray
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.freeflyer.shapes import (
-    cover_marker,
-    cover_obstacles,
+    shadows_of_marker,
+    shadows_of_obstacles,
 )
 from coco_ros.nodes.freeflyer.unpacking import unpack_grid, unpack_obstacles
+from coco_ros.sim.outlines import Outline
 from coco_ros.systems.freeflyer.obstacles import clearance
+from coco_ros.systems.freeflyer.sensing.tracks import Shadows
 
 TURNS = [(0, 0, 0), (0, 0, 90), (0, 0, 33), (180, 0, 70), (0.5, 0, 10), (90, 0, 0), (25, 50, 75)]
 SIZE = np.array([0.8, 0.4, 1.5])
@@ -36,15 +38,17 @@ def shadow(points, angles):
     return np.column_stack([5 - y, 7 + x])
 
 
-def assert_covers(boxes, points, slack):
-    assert clearance(points, boxes).max() < 1e-6
+def assert_covers(shadows, points, slack):
+    distances = [Outline(shape).distances(points, 0) for shape in shadows.shapes]
+    assert np.min([clearance(points, shadows.boxes), *distances], axis=0).max() < 1e-6
+    boxes = np.vstack([shadows.boxes, *(shape.cover() for shape in shadows.shapes)])
     assert boxes[:, ::2].min(axis=0) == pytest.approx(points.min(axis=0), abs=slack)
     assert boxes[:, 1::2].max(axis=0) == pytest.approx(points.max(axis=0), abs=slack)
 
 
 def cover(*obstacles):
     _, rows = unpack_obstacles(serialize_message(ObstacleArray(obstacles=obstacles)))
-    return cover_obstacles(rows, FRAME)
+    return shadows_of_obstacles(rows, FRAME)
 
 
 def surface(kind):
@@ -84,7 +88,7 @@ def test_markers_are_covered(angles):
     for kind, (scale, points) in shapes.items():
         marker = Marker(type=kind, pose=pose_of(angles), scale=xyz(Vector3, scale))
         marker.points = [xyz(Point, corner) for corner in corners]
-        assert_covers(cover_marker(marker, FRAME), shadow(points, angles), 0.02)
+        assert_covers(shadows_of_marker(marker, FRAME), shadow(points, angles), 0.02)
 
 
 def cover_map(message, *arguments):
@@ -103,7 +107,9 @@ def test_a_maps_occupied_cells_are_covered(angles):
     cells = np.full((5, 7), 49)
     cells[1, 4], cells[4, 0] = 50, -1
     points = (surface("box") + np.array([4.5, 1.5, 0])) * [0.25, 0.25, 0]
-    assert_covers(cover_map(grid_of(cells, angles), 50, True, FRAME), shadow(points, angles), 0.25)
+    assert_covers(
+        Shadows(cover_map(grid_of(cells, angles), 50, True, FRAME)), shadow(points, angles), 0.25
+    )
 
 
 def test_unknown_cells_and_the_maps_edge_are_obstacles():
@@ -118,7 +124,7 @@ def test_what_cannot_be_covered_is_refused_with_the_cause():
     with pytest.raises(CocoError, match="negative"):
         cover(Obstacle(size=Vector3(x=-1.0)))
     with pytest.raises(CocoError, match="send a CUBE"):
-        cover_marker(Marker(type=Marker.MESH_RESOURCE), FRAME)
+        shadows_of_marker(Marker(type=Marker.MESH_RESOURCE), FRAME)
     with pytest.raises(CocoError, match="plane"):
         cover_map(grid_of([[0]], (30, 0, 0)), 50, False, FRAME)
     short = grid_of([[0, 0]])
@@ -147,4 +153,4 @@ def test_obstacles_are_read_in_place_at_every_alignment(count):
 
 def test_a_zero_quaternion_is_no_rotation():
     box = Obstacle(pose=Pose(orientation=Quaternion(w=0.0)), size=Vector3(x=2.0, y=4.0))
-    assert cover(box).tolist() == [[3, 7, 6, 8]]
+    assert cover(box).boxes.tolist() == [[3, 7, 6, 8]]

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 import yaml
-from geometry_msgs.msg import Vector3, Wrench, WrenchStamped
+from geometry_msgs.msg import Twist, Vector3, Wrench, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, Header
 
-from coco_ros.sim.gazebo.modern import prepare
+from coco_ros.sim.gazebo.modern import prepare, velocity_topic
 from coco_ros.sim.mujoco_plant import MujocoPlant
 from coco_ros.sim.stage import read_stage
 
@@ -17,9 +17,11 @@ from coco_ros.sim.stage import read_stage
 class Bridged:
     """Starts at Gazebo's origin and holds each joint's last force, as the stock plugins do."""
 
-    def __init__(self, ros, system, folder):
-        self.ros, self.stage = ros, read_stage(system)
-        self.adapter = ros.start("gazebo_adapter", system=system)
+    def __init__(self, ros, system, folder, scene=""):
+        self.ros, self.stage = ros, read_stage(system, scene)
+        self.adapter = ros.start(
+            "gazebo_adapter", system=system, **{"scene": scene} if scene else {}
+        )
         self.plant = MujocoPlant(self.stage.robot)
         bridges = yaml.safe_load(prepare(self.stage, folder).bridge_config.read_text())
         topics = {bridge["gz_topic_name"]: bridge["ros_topic_name"] for bridge in bridges}
@@ -78,3 +80,14 @@ def test_the_cart_pole_is_led_to_its_start_and_then_left_to_the_controller(ros, 
         assert gazebo.plant.time < 10
     assert gazebo.plant.state == pytest.approx(gazebo.stage.start, abs=0.05)
     assert joints[-1].name == ["cart_joint", "pole_joint"]
+
+
+def test_moving_shapes_get_their_velocities_from_the_first_command_on(ros, tmp_path):
+    gazebo = Bridged(ros, "freeflyer", tmp_path, "traffic")
+    velocities, odometry = ros.listen(Twist, velocity_topic(5)), ros.listen(Odometry, "odom")
+    ros.node.create_timer(0.01, gazebo.step)
+    ros.wait(lambda: len(odometry) > 20)
+    assert not velocities
+    commands = ros.publisher(WrenchStamped, "cmd_wrench")
+    ros.node.create_timer(0.1, lambda: commands.publish(WrenchStamped()))
+    assert ros.wait(lambda: velocities)[0].linear.y == pytest.approx(-1.5 / 8)
