@@ -11,7 +11,7 @@ import typer
 
 import coco_ros
 from coco_ros.cli.bench_model import model_planner
-from coco_ros.cli.bench_robots import cartpole_steps, freeflyer_replans, node
+from coco_ros.cli.bench_robots import cartpole_steps, freeflyer_replans, node, traffic_scenes
 from coco_ros.cli.bench_suite import suite
 from coco_ros.cli.solve import features_in
 from coco_ros.runtime.errors import ParameterError
@@ -37,6 +37,7 @@ CasesFile = Annotated[
 app = typer.Typer()
 app.command()(cartpole_steps)
 app.command()(freeflyer_replans)
+app.command()(traffic_scenes)
 app.command()(model_planner)
 app.command()(node)
 app.command()(suite)

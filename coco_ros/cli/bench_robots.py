@@ -1,7 +1,7 @@
 """The commands of `coco bench` that time the controllers and the node."""
 
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -54,19 +54,35 @@ def freeflyer_replans(
         float | None, typer.Option(help="Replaces the scenes' (N). Weak robots plan harder.")
     ] = None,
     model: Annotated[str, typer.Option(help="A shipped model's name, or a file.")] = "freeflyer",
+    moving: Annotated[
+        int, typer.Option(min=0, max=12, help="Moving discs in each random scene.")
+    ] = 0,
 ) -> None:
-    """Time the free-flyer's replans, and compare its plans with and without the classifier."""
+    """Time the free-flyer's replans, and compare search, learning, the last plan and Gurobi."""
     import numpy as np
 
     from coco_ros.bench.robots.replans import report_replans
+    from coco_ros.bench.robots.traffic import fresh_scenes
     from coco_ros.systems.freeflyer.scene import read_scenes
     from coco_ros.systems.freeflyer.world.random_scenes import random_scene
 
     rng = np.random.default_rng(seed)
-    scenes = read_scenes(file)[:runs] if file else [random_scene(rng) for _ in range(runs)]
+    drawn = fresh_scenes(seed, moving) if moving else (random_scene(rng) for _ in range(runs))
+    scenes = list(islice(read_scenes(file) if file else drawn, runs))
     if thrust is not None:
         scenes = [replace(scene, robot=replace(scene.robot, thrust=thrust)) for scene in scenes]
     print(report_replans(scenes, coco_ros.load(model)))
+
+
+def traffic_scenes(
+    runs: Annotated[int, typer.Option(min=1, help="How many.")] = 1000,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds them.")] = 1,
+) -> None:
+    """Print fresh traffic scenes for `coco simulate`, one a line, each with its known_time."""
+    from coco_ros.bench.robots.traffic import as_line, fresh_scenes
+
+    for scene in islice(fresh_scenes(seed), runs):
+        print(as_line(scene))
 
 
 def node(
