@@ -193,12 +193,14 @@ def _add_part(
     for kind in ("visual", "collision") if solid else ("visual",):
         shape = SubElement(link, kind, name=f"{name}_{kind}")
         _add(shape, "pose", [*part.centre, height / 2, 0, 0, part.yaw])
-        form = SubElement(SubElement(shape, "geometry"), "cylinder" if part.is_round else "box")
-        if part.is_round:
-            _add(form, "radius", [size[0] / 2])
-            _add(form, "length", size[2:])
+        geometry = SubElement(shape, "geometry")
+        if not part.is_round:
+            _add(SubElement(geometry, "box"), "size", size)
+        elif kind == "collision":  # ODE gives NaN when two upright cylinders touch.
+            _add(SubElement(geometry, "sphere"), "radius", [size[0] / 2])
         else:
-            _add(form, "size", size)
+            _add(cylinder := SubElement(geometry, "cylinder"), "radius", [size[0] / 2])
+            _add(cylinder, "length", size[2:])
         if kind == "visual":
             material = SubElement(shape, "material")
             SubElement(material, "ambient").text = SubElement(material, "diffuse").text = colour

@@ -235,20 +235,13 @@ class Controller:
         self._trouble = "no plan arrived in time" if self._late else "no new plan is safe from here"
         if plan is None:
             kept = pilot.remainder(world)
-            if self._will_do(kept, state, world):
-                return kept, result
-            self._evading = True
-            plan, _ = self.planner.plan(state, route, world, last, tight=True)
-            plan = plan or (None if kept else self.planner.evade(state, world))
-            if plan is None:
+            fallback = kept or straight_stop(state, self.planner.robot.thrust / self.robot.mass)
+            plan, is_clear = self.planner.least_bad(state, world, fallback)
+            self._evading = not is_clear
+            if plan is fallback:
                 return kept, result
         pilot.take(plan, world.solids, world.now)
         return plan, result
-
-    def _will_do(self, plan: Plan | None, state: Array, world: World) -> bool:
-        """Whether a plan, or for None a stop, keeps the whole distance from traffic."""
-        plan = plan or straight_stop(state, self.planner.robot.thrust / self.robot.mass)
-        return self.planner.clears_traffic(plan, world, tight=False)
 
     def _choose_route(self, state: Array, world: World) -> Array | None:
         """The way to the goal; without one, a place to stop if that takes a plan."""

@@ -46,7 +46,7 @@ def test_a_curve_is_passed_exactly_if_dense_samples_keep_their_distance(moves):
                 if moves
                 else (shape.solids, 0.15, NO_TRAFFIC)
             )
-            verdicts.append(min(rooms_of(*world, 0.0, False, robot.scale, *plan, 2e-5)) == 0)
+            verdicts.append(min(rooms_of(*world, 0.0, False, robot.scale, *plan)) == 0)
             assert verdicts[-1] == (distances.min() > 0.15)
     assert 20 < sum(verdicts) < 180
 

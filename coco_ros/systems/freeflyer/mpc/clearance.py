@@ -41,7 +41,7 @@ def allowed_distance(solids: Array, i: int, distance: float, footing: Footing) -
 
 
 @compiled
-def _step_room(
+def step_room(
     solids: Array,
     i: int,
     start: tuple[float, float, float, float],
@@ -77,7 +77,6 @@ def _still_room(
     times: Array,
     states: Array,
     accelerations: Array,
-    precision: float,
 ) -> float:
     """Minus the most that a plan lacks of its `allowed_distance` from a solid, or 0."""
     bulge = 0.0
@@ -91,7 +90,7 @@ def _still_room(
             start = (states[k, 0], states[k, 1], states[k, 2], states[k, 3])
             span = times[min(k + 1, len(times) - 1)] - times[k]
             room = min(
-                room, _step_room(solids, i, start, accelerations[k], span, (need, need), precision)
+                room, step_room(solids, i, start, accelerations[k], span, (need, need), FINE)
             )
     return room
 
@@ -105,7 +104,6 @@ def _moving_room(
     times: Array,
     states: Array,
     accelerations: Array,
-    precision: float,
 ) -> float:
     """The same for traffic. A shortfall counts for less the later it comes."""
     distance, trust = (scale.least_keep_out, 0.0) if tight else (scale.keep_out, 1.0)
@@ -124,9 +122,7 @@ def _moving_room(
             start = (x, y, states[k, 2] - vx, states[k, 3] - vy)
             needs = (distance + trust * rows[k, 2], distance + trust * rows[k + 1, 2])
             for i in range(first, last):
-                lack = _step_room(
-                    traffic.solids, i, start, accelerations[k], span, needs, precision
-                )
+                lack = step_room(traffic.solids, i, start, accelerations[k], span, needs, FINE)
                 room = min(room, lack * (1 - 0.75 * knots[k] / knots[-1]))
         first = last
     return room
@@ -143,7 +139,6 @@ def rooms_of(
     times: Array,
     states: Array,
     accelerations: Array,
-    precision: float,
 ) -> tuple[float, float]:
     """Minus the most that a plan lacks of `distance` from the solids, and of its room in traffic.
 
@@ -151,6 +146,6 @@ def rooms_of(
     """
     footing = footing_of(states[0], scale)
     return (
-        _still_room(solids, distance, footing, times, states, accelerations, precision),
-        _moving_room(traffic, now, scale, tight, times, states, accelerations, precision),
+        _still_room(solids, distance, footing, times, states, accelerations),
+        _moving_room(traffic, now, scale, tight, times, states, accelerations),
     )

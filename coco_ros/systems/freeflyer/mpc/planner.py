@@ -11,7 +11,7 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import needs_guess
 from coco_ros.systems.freeflyer.mpc import boxes
 from coco_ros.systems.freeflyer.mpc.clearance import FINE, rooms_of
-from coco_ros.systems.freeflyer.mpc.evasion import evade
+from coco_ros.systems.freeflyer.mpc.evasion import SURE, evade
 from coco_ros.systems.freeflyer.mpc.plan import Plan, fly_controls, straight_stop
 from coco_ros.systems.freeflyer.mpc.posing import Posed, pose
 from coco_ros.systems.freeflyer.obstacles import Array
@@ -62,8 +62,8 @@ class Planner:
                 f"the model is not a free-flyer controller's; use 'freeflyer' ({error})"
             ) from None
         # So that these are compiled too, even if that solve was late.
-        self.evade(np.zeros(4), World(NO_SOLIDS))
-        self._flown(np.zeros((HORIZON, 2)), np.zeros(4))
+        evade(np.zeros(4), *World(NO_SOLIDS), self._scale, self._times)
+        self.clears_solids(self._flown(np.zeros((HORIZON, 2)), np.zeros(4)), World(NO_SOLIDS))
 
     def fit(self, robot: Robot) -> None:
         """Plan within these limits from now on."""
@@ -72,28 +72,32 @@ class Planner:
         self._least_room = -2 * FINE - _TOLERANCE * robot.length_unit
 
     def plan(
-        self,
-        state: Array,
-        route: Array,
-        world: World,
-        last: Flown | None = None,
-        tight: bool = False,
+        self, state: Array, route: Array, world: World, last: Flown | None = None
     ) -> tuple[Plan | None, Result]:
-        """A plan from `state` that is verified against every obstacle, or None; and the solve.
-
-        A `tight` plan keeps only half the margin from traffic, and takes the forecast to be exact.
-        """
+        """A plan from `state` that is verified against every obstacle, or None; and the solve."""
         scale = self._scale
         last = last or (*straight_stop(state, scale.speed**2 / scale.length), 0.0)
         if self.knows_only_boxes:
-            return self._plan_among_boxes(state, route, world, last, tight)
-        pose(state, route, *world, tight, scale, last, self._posed)
+            return self._plan_among_boxes(state, route, world, last)
+        pose(state, route, *world, scale, last, self._posed)
         result = self._solve(world)
-        return self._verified(result, state, world, tight), result
+        return self._verified(result, state, world), result
 
-    def evade(self, state: Array, world: World) -> Plan | None:
-        """The least bad manoeuvre among traffic, or None if it is best to brake."""
-        return evade(state, *world, self._scale, self._times)
+    def least_bad(self, state: Array, world: World, fallback: Plan) -> tuple[Plan, bool]:
+        """`fallback`, or a manoeuvre with more room in traffic; and whether that is enough."""
+        if self.clears_traffic(fallback, world, tight=False):
+            return fallback, True
+        manoeuvre = Plan(self._times, *evade(state, *world, self._scale, self._times))
+        lacks = [self._lack(plan, world) for plan in (fallback, manoeuvre)]
+        return manoeuvre if lacks[1] < lacks[0] else fallback, min(lacks) <= -self._least_room
+
+    def _lack(self, plan: Plan, world: World) -> float:
+        solids, traffic, now = world
+        still, wanted = rooms_of(
+            solids, self._scale.least_keep_out, traffic, now, False, self._scale, *plan
+        )
+        _, needed = rooms_of(NO_SOLIDS, 0.0, traffic, now, True, self._scale, *plan)
+        return -wanted - SURE * (needed + 4 * still)
 
     def clears_solids(self, plan: Plan, world: World) -> bool:
         """Whether the whole curve keeps half the margin from them, or what it starts with."""
@@ -108,7 +112,7 @@ class Planner:
 
     def _is_clear(self, plan: Plan, world: World, distance: float, tight: bool) -> bool:
         solids, traffic, now = world
-        rooms = rooms_of(solids, distance, traffic, now, tight, self._scale, *plan, FINE)
+        rooms = rooms_of(solids, distance, traffic, now, tight, self._scale, *plan)
         return min(rooms) >= self._least_room
 
     def _solve(self, world: World) -> Result:
@@ -126,11 +130,11 @@ class Planner:
         self._reconsidered_at = world.now
         return solve(**parameters, deadline=deadline, guess=self.guess)
 
-    def _verified(self, result: Result, state: Array, world: World, tight: bool) -> Plan | None:
+    def _verified(self, result: Result, state: Array, world: World) -> Plan | None:
         if not result.solved:
             return None
         plan = self._flown(result["controls"], state)
-        return plan if self._is_clear(plan, world, self._scale.keep_out, tight) else None
+        return plan if self._is_clear(plan, world, self._scale.keep_out, False) else None
 
     def _flown(self, controls: Array, state: Array) -> Plan:
         states, accelerations = np.empty((HORIZON + 1, 4)), np.empty((HORIZON + 1, 2))
@@ -138,7 +142,7 @@ class Planner:
         return Plan(self._times, states, accelerations)
 
     def _plan_among_boxes(
-        self, state: Array, route: Array, world: World, last: Flown, tight: bool
+        self, state: Array, route: Array, world: World, last: Flown
     ) -> tuple[Plan | None, Result]:
         """The search may stall on every replan, and then it is asked for less."""
         nearer = boxes.just_past_first_bend(route, self._scale.keep_out / 4)
@@ -149,7 +153,7 @@ class Planner:
             )
             self.parameters = dict(zip(boxes.PARAMETERS, values, strict=True))
             result = self._solve(World(world.solids))
-            plan = self._verified(result, state, world, tight)
+            plan = self._verified(result, state, world)
             outcome = (plan, result) if plan or not outcome else outcome
             standing = float(np.sum(self.parameters["targets"] ** 2))
             if result.status != "feasible" or result.cost <= _STALLED * standing:

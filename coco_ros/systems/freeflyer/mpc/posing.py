@@ -77,7 +77,6 @@ def pose(
     solids: Array,
     traffic: Traffic,
     now: float,
-    tight: bool,
     scale: Scale,
     last: tuple[Array, Array, Array, float],
     posed: Posed,
@@ -86,7 +85,7 @@ def pose(
     targets = time_route(route, state, scale, posed.speed_limits)
     expected, dodges = expected_states(last, state, scale), len(traffic.motions) > 0
     _pose_regions(solids, state, targets, expected, scale, dodges, posed)
-    _pose_traffic(traffic, now, tight, state, (targets, expected), scale, posed)
+    _pose_traffic(traffic, now, state, (targets, expected), scale, posed)
     _turn(posed.axes, targets, posed.targets)
     _turn(posed.axes, expected.reshape(-1, 2), posed.guess.reshape(-1, 2))
     posed.velocity[0], posed.velocity[1] = posed.guess[0, 2], posed.guess[0, 3]
@@ -208,7 +207,6 @@ def _add_lay_bys(site: Site, regions: Array, count: int, distance: float, line: 
 def _pose_traffic(
     traffic: Traffic,
     now: float,
-    tight: bool,
     state: Array,
     paths: tuple[Array, Array],
     scale: Scale,
@@ -219,7 +217,6 @@ def _pose_traffic(
     Half the margin comes on top after the first step, so that the next plan can start from a
     little off this one.
     """
-    keep_out, trust = (scale.least_keep_out, 0.0) if tight else (scale.keep_out, 1.0)
     times, axes, per_metre = np.empty(HORIZON + 1), posed.axes, 1 / scale.length
     for k in range(HORIZON + 1):
         times[k] = k * scale.step
@@ -237,7 +234,7 @@ def _pose_traffic(
             for i in range(first, last):
                 reach = max(reach, support(traffic.solids, i, state[0], state[1], nx, ny))
             for k in range(HORIZON + 1):
-                room = keep_out + trust * rows[k, 2] + scale.margin * min(k / 4, 0.5)
+                room = scale.keep_out + rows[k, 2] + scale.margin * min(k / 4, 0.5)
                 offset = (reach + nx * rows[k, 0] + ny * rows[k, 1] + room) * per_metre + _SAG
                 faces[k, face] = min(max(offset, -SPARE), SPARE)
                 for path in range(2):
