@@ -2,6 +2,7 @@
 
 import itertools
 import mmap
+import struct
 import threading
 import time
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from geometry_msgs.msg import Point, Pose, PoseStamped, Vector3, WrenchStamped
 from nav_msgs.msg import Odometry
+from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -18,7 +20,6 @@ from coco_ros.bench.robots.load import Load
 from coco_ros.msg import ObstacleArray
 from coco_ros.nodes.bringup.description import describe
 from coco_ros.nodes.bringup.graph import Graph
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.nodes.simulation.scenery import obstacle_messages
@@ -45,10 +46,12 @@ class _Shuttle(threading.Thread):
         super().__init__()
         self._scene, self._bursts = scene, bursts
         self._force = np.zeros(2)
+        #: Where the sensors' process finds it, as a driver is not woken by odometry.
+        self.place = np.memmap(graph.folder / "place", np.float64, "w+", shape=3)
         self.sent = 0
         self.delays: list[float] = []
         self.finished = threading.Event()
-        graph.node.create_subscription(WrenchStamped, "cmd_wrench", self._obey, 1)
+        graph.node.create_subscription(WrenchStamped, "cmd_wrench", self._obey, 1, raw=True)
         self._odometry = graph.publisher(Odometry, "odom", 1)
         self._goal = graph.publisher(PoseStamped, "goal_pose", LATCHED)
         obstacles = graph.publisher(ObstacleArray, "obstacles", LATCHED)
@@ -65,6 +68,7 @@ class _Shuttle(threading.Thread):
             if np.hypot(*(position - goal)) < 0.1:
                 goal = next(goals)
                 self._goal.publish(PoseStamped(pose=Pose(position=xyz(Point, goal))))
+            self.place[:] = time.time(), *position
             message.pose.pose.position = xyz(Point, position)
             message.twist.twist.linear = xyz(Vector3, velocity)
             message.header.stamp = Time(nanoseconds=time.time_ns()).to_msg()
@@ -73,9 +77,16 @@ class _Shuttle(threading.Thread):
             bursting = self._bursts and (now - began) % _CYCLE > _CYCLE - _BURST
             due = max(due, now - 0.02) + 1 / (_BURST_RATE if bursting else _RATE)
 
-    def _obey(self, message: WrenchStamped) -> None:
-        self.delays.append(time.time() - seconds(message.header.stamp))
+    def _obey(self, data: bytes) -> None:
+        self.delays.append(_age(data))
+        message = deserialize_message(data, WrenchStamped)
         self._force = np.array([message.wrench.force.x, message.wrench.force.y])
+
+
+def _age(data: bytes) -> float:
+    """Of a serialised message's stamp. Unpacking it all would take a core from the node."""
+    sec, nanosec = struct.unpack_from("<iI" if data[1] & 1 else ">iI", data, 4)
+    return float(time.time() - sec - 1e-9 * nanosec)
 
 
 def measure(
@@ -90,12 +101,13 @@ def measure(
     graph.node.create_subscription(
         MultiDOFJointTrajectory,
         "trajectory",
-        lambda message: delays.append(time.time() - seconds(message.header.stamp)),
+        lambda data: delays.append(_age(data)),
         1,
+        raw=True,
     )
-    if any(load):
-        graph.run("load", load.command)
     shuttle = _Shuttle(graph, stage.scene, bursts)
+    if any(load):
+        graph.run("load", load.command(graph.folder / "place"))
     shuttle.start()
     try:
         graph.wait(lambda: delays, "a trajectory")

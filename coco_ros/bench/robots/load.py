@@ -4,19 +4,21 @@ import array
 import math
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import rclpy
-from nav_msgs.msg import OccupancyGrid, Odometry
+from nav_msgs.msg import OccupancyGrid
 from numpy.typing import NDArray
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.time import Time
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 
-from coco_ros.nodes.common.qos import LATCHED, NEWEST
+from coco_ros.nodes.common.qos import LATCHED
 from coco_ros.sim import lidar
 from coco_ros.systems.freeflyer.scene import read_scenes
 
@@ -34,23 +36,21 @@ class Load(NamedTuple):
     points: int = 0
     map_cells: int = 0
 
-    @property
-    def command(self) -> list[str]:
-        """What publishes it."""
-        return [sys.executable, "-m", __name__, *(str(int(each)) for each in self)]
+    def command(self, place: Path) -> list[str]:
+        """What publishes it. The file `place` holds the robot's time, x and y as doubles."""
+        return [sys.executable, "-m", __name__, str(place), *(str(int(each)) for each in self)]
 
 
 class _Drivers(Node):
     """A warehouse round the demo scene, and what the robot sees of both."""
 
-    def __init__(self, load: Load) -> None:
+    def __init__(self, place: str, load: Load) -> None:
         super().__init__("load")
-        self._random, self._odometry = np.random.default_rng(0), Odometry()
+        self._random, self._place = np.random.default_rng(0), np.memmap(place, np.float64, "r")
         corners = np.mgrid[-4:4, -4:4].reshape(2, -1).T * _AISLE
         corners = corners[np.abs(corners + _SHELF / 2).max(axis=1) > _YARD + _SHELF / 2]
         shelves = (corners.repeat(2, axis=1) + np.array([0, _SHELF, 0, _SHELF])) * _CELL
         self._boxes = np.vstack([read_scenes("demo")[0].obstacles, shelves])
-        self.create_subscription(Odometry, "odom", self._follow, NEWEST)
         if load.map_cells:
             self.create_publisher(OccupancyGrid, "map", LATCHED).publish(self._map(load.map_cells))
         if load.scan:
@@ -60,9 +60,6 @@ class _Drivers(Node):
             self._cloud = _empty_cloud(math.ceil(load.points / lidar.BEAMS))
             self._clouds = self.create_publisher(PointCloud2, "points", 1)
             self.create_timer(1 / _CLOUD_RATE, self._sweep)
-
-    def _follow(self, message: Odometry) -> None:
-        self._odometry = message
 
     def _map(self, side: int) -> OccupancyGrid:
         """Shelves with ragged edges, as mapping leaves them."""
@@ -77,14 +74,14 @@ class _Drivers(Node):
         return grid
 
     def _look(self) -> tuple[Header, NDArray[np.float32]]:
-        place = self._odometry.pose.pose.position
-        ranges = lidar.scan((place.x, place.y), self._boxes)
+        time, *place = self._place.tolist()
+        ranges = lidar.scan(place, self._boxes)
         ranges += self._random.normal(0, _NOISE, lidar.BEAMS)
-        header = Header(stamp=self._odometry.header.stamp, frame_id="base_link")
+        header = Header(stamp=Time(nanoseconds=round(1e9 * time)).to_msg(), frame_id="base_link")
         return header, ranges.astype(np.float32)
 
     def _scan(self) -> None:
-        if self._odometry.header.stamp.sec:
+        if self._place[0]:
             header, ranges = self._look()
             scan = LaserScan(header=header, ranges=array.array("f", ranges.tobytes()))
             scan.angle_min, scan.angle_max = lidar.ANGLE_MIN, lidar.ANGLE_MAX
@@ -92,7 +89,7 @@ class _Drivers(Node):
             self._scans.publish(scan)
 
     def _sweep(self) -> None:
-        if self._odometry.header.stamp.sec:
+        if self._place[0]:
             cloud = self._cloud
             cloud.header, ranges = self._look()
             slopes = np.linspace(-_STEEPEST, _STEEPEST, cloud.height, dtype=np.float32)[:, None]
@@ -119,4 +116,4 @@ def _empty_cloud(rows: int) -> PointCloud2:
 if __name__ == "__main__":
     rclpy.init(args=[])
     with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(_Drivers(Load(*map(int, sys.argv[1:]))))
+        rclpy.spin(_Drivers(sys.argv[1], Load(*map(int, sys.argv[2:]))))

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from builtin_interfaces.msg import Time
@@ -60,11 +61,18 @@ class ControlNode(CocoNode[SettingsT]):
         """The node's clock in seconds."""
         return float(1e-9 * self.get_clock().now().nanoseconds)
 
-    def subscribe_state(self, message_type: type, topic: str) -> None:
-        """Feed the newest message on `topic`, which must have a header, to `read` and `step`."""
-        self._topic = self.create_subscription(
-            message_type, topic, self._receive, NEWEST
-        ).topic_name
+    def subscribe_state(
+        self, message_type: type, topic: str, unpack: Callable[[bytes], Any] | None = None
+    ) -> None:
+        """Feed the newest message on `topic`, which must have a header, to `read` and `step`.
+
+        `unpack` makes it from its bytes, where that is quicker than rclpy.
+        """
+        receive = (lambda data: self._receive(unpack(data))) if unpack else self._receive
+        subscription = self.create_subscription(
+            message_type, topic, receive, NEWEST, raw=bool(unpack)
+        )
+        self._topic = subscription.topic_name
 
     def activate(self) -> None:
         self._heard = time.monotonic()

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from nav_msgs.msg import Odometry
 
 from coco_ros.nodes.common.frames import Array, Frames, Link, matrix
+from coco_ros.nodes.freeflyer.unpacking import BareOdometry
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.obstacles import MAX_COORDINATE
 from coco_ros.systems.freeflyer.sensing.poses import PoseHistory
@@ -17,7 +17,6 @@ from coco_ros.systems.freeflyer.sensing.twist import TwistCheck, TwistFrame
 
 _OVERDUE = 2.5  # Usual periods after which a state is missed.
 _LEAST_OVERDUE = 0.06  # Seconds.
-_xyz = operator.attrgetter("x", "y", "z")
 
 
 class Reading(NamedTuple):
@@ -53,17 +52,15 @@ class Body(NamedTuple):
         return pose
 
 
-def read_odometry(message: Odometry, frames: Frames) -> Reading:
+def read_odometry(message: BareOdometry, frames: Frames) -> Reading:
     """Raises ParameterError if the message is unusable."""
-    position, turn = message.pose.pose.position, message.pose.pose.orientation
+    position, turn = message.position, message.orientation
     if max(abs(turn.x), abs(turn.y), abs(turn.z), abs(turn.w)) < 1e-6:
         raise ParameterError("its orientation is a zero quaternion; set w to 1 for no rotation")
-    link, twist = frames.link(message.header.frame_id, message.header.stamp), message.twist.twist
-    pose, linear = matrix(position, turn), _xyz(twist.linear)
-    if not all(map(math.isfinite, linear)):
+    link, pose = frames.link(message.header.frame_id, message.header.stamp), matrix(position, turn)
+    if not all(map(math.isfinite, message.linear)):
         raise ParameterError("its velocity is not finite")
-    child = message.child_frame_id or "base_link"
-    return Reading(link, pose, linear, _xyz(twist.angular), child)
+    return Reading(link, pose, message.linear, message.angular, message.child or "base_link")
 
 
 class Motion:

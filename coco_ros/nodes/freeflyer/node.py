@@ -23,6 +23,7 @@ from coco_ros.nodes.freeflyer.goals import Goals
 from coco_ros.nodes.freeflyer.motion import Body, Motion, Reading, read_odometry
 from coco_ros.nodes.freeflyer.perception import Perception
 from coco_ros.nodes.freeflyer.settings import FreeflyerSettings
+from coco_ros.nodes.freeflyer.unpacking import BareOdometry, unpack_odometry
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import load_recording
 from coco_ros.systems.freeflyer.command import Command, Phase
@@ -71,7 +72,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
         self._to_close.callback(self._goals.close)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._coast_timer = self.create_timer(_COAST_PERIOD, self._coast, clock=steady)
-        self.subscribe_state(Odometry, "odom")
+        self.subscribe_state(Odometry, "odom", unpack_odometry)
         self.retune()
 
     def cleanup(self) -> None:
@@ -95,7 +96,7 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
             self._coast_timer.cancel()
         self._tuned = settings
 
-    def read(self, message: Odometry) -> Reading:
+    def read(self, message: BareOdometry) -> Reading:
         return read_odometry(message, self._frames)
 
     def reset(self) -> None:
@@ -113,12 +114,12 @@ class FreeflyerPlanner(ControlNode[FreeflyerSettings]):
             self._controller.reset()  # Its plan and its push came from a false velocity.
         self._frames.now, self._coasting = now, False
         self._heading.observe(now, body.yaw, body.yaw_rate)
-        # A force that nothing applies would seem to be resisted.
-        obeyed = self._wrench.get_subscription_count() > 0
-        self._controller.estimates_push = settings.estimate_push and obeyed
         fault = self._update_controller()
         command = self._controller.step(body.state, now)
         self._push(command.force, self._heading.torque(self._mission.heading), stamp)
+        # A force that nothing applies would seem to be resisted.
+        obeyed = self._wrench.get_subscription_count() > 0
+        self._controller.estimates_push = settings.estimate_push and obeyed
         header = Header(stamp=stamp, frame_id=settings.frame)
         if command.plan is not None:
             self._trajectory.publish(self._writer.write(header, command.plan, body))

@@ -66,14 +66,13 @@ class Sensor:
         # The oldest stay, because their poses come first.
         room = _WAITING_SCANS if measurement.sweep.planar else _WAITING_CLOUDS
         self._waiting[room - 1 :] = [measurement]
-        self.refresh()
 
     def restart(self) -> None:
         """The states start anew, which is no fault of the sensor's."""
         self._heard = math.inf
 
     def refresh(self, new_state: bool = False) -> None:
-        """Take the worker's result, and give it what is ready."""
+        """Take the worker's result. After a state, when the next is furthest off, give it more."""
         if self._job is not None and self._job.done():
             (self.boxes, usable), self._job = self._job.result(), None
             self._void = not usable
@@ -81,8 +80,9 @@ class Sensor:
                 notice = f"{self._topic} holds only NaN or invalid readings; check the sensor"
                 self._health.fault(self._topic, notice, WARN, _NOTICE)
         body = self._motion.body
-        if new_state:
-            self._heard = min(self._heard, self._frames.now)
+        if not new_state:
+            return
+        self._heard = min(self._heard, self._frames.now)
         if self._job is not None or body is None or not (self._waiting or len(self.boxes)):
             return
         change = None
@@ -92,17 +92,16 @@ class Sensor:
             drift = Drift.between(self._anchor, body.link.pose, body.pose[:3, 3])
             if drift.turned or drift.slipped():
                 change, self._anchor = body.link.pose @ np.linalg.inv(self._anchor), body.link.pose
-        sweeps = self._ready(body, new_state)
+        sweeps = self._ready(body)
         if sweeps or change is not None:
             self._job = self._worker.submit(partial(self._remember, change, sweeps))
 
-    def _ready(self, body: Body, new_state: bool) -> list[Callable[[], bool]]:
+    def _ready(self, body: Body) -> list[Callable[[], bool]]:
         due, later = {}, []
         for index, each in enumerate(self._waiting):
             stamp = seconds(each.header.stamp)
             ahead = stamp + each.duration - body.time
-            # Without new states, a stamp far ahead says nothing about the clocks.
-            if ahead <= 1e-3 or not stamp or (new_state and ahead > _LONGEST_WAIT):
+            if ahead <= 1e-3 or not stamp or ahead > _LONGEST_WAIT:
                 due[index if each.sweep.planar else each.header.frame_id] = each
             else:
                 later.append(each)

@@ -1,11 +1,10 @@
-"""Large messages, read in place: making objects or copies of them would stall the control loop."""
+"""Large and urgent messages, read in place: objects or copies of them would stall the loop."""
 
 import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Quaternion
 from numpy.typing import NDArray
 from std_msgs.msg import Header
 
@@ -27,6 +26,26 @@ class Measurement(NamedTuple):
     sweep: Sweep
     #: Seconds from the stamp to the last ray.
     duration: float = 0.0
+
+
+class Axes(NamedTuple):
+    """A position, a vector or a quaternion."""
+
+    x: float
+    y: float
+    z: float
+    w: float = 0.0
+
+
+class BareOdometry(NamedTuple):
+    """An Odometry without its covariances."""
+
+    header: Header
+    child: str
+    position: Axes
+    orientation: Axes
+    linear: tuple[float, ...]
+    angular: tuple[float, ...]
 
 
 class _Reader:
@@ -53,7 +72,18 @@ class _Reader:
         return values
 
     def text(self) -> str:
-        return self.array("u1").tobytes().rstrip(b"\0").decode(errors="replace")
+        (count,) = self.numbers("I")
+        self.at += count
+        return str(self.body[self.at - count : self.at], "utf-8", "replace").rstrip("\0")
+
+
+def unpack_odometry(data: bytes) -> BareOdometry:
+    """An Odometry."""
+    reader = _Reader(data)
+    child = reader.text()
+    values = struct.unpack_from(f"{reader.order}7d288x6d", reader.body, reader.at + -reader.at % 8)
+    pose = (Axes(*values[:3]), Axes(*values[3:7]))
+    return BareOdometry(reader.header, child, *pose, values[7:10], values[10:])
 
 
 def unpack_obstacles(data: bytes) -> tuple[Header, Array]:
@@ -84,8 +114,7 @@ def unpack_grid(data: bytes) -> tuple[Header, Grid]:
     """An OccupancyGrid. Raises ParameterError."""
     reader = _Reader(data)
     _, _, resolution, width, height = reader.numbers("iIfII")
-    position = Point(**dict(zip("xyz", reader.numbers("ddd"), strict=True)))
-    turn = Quaternion(**dict(zip("xyzw", reader.numbers("dddd"), strict=True)))
+    position, turn = Axes(*reader.numbers("ddd")), Axes(*reader.numbers("dddd"))
     cells = as_cells(reader.array("i1"), width, height)
     return reader.header, Grid(cells, resolution, matrix(position, turn))
 

@@ -19,7 +19,7 @@ from coco_ros.systems.freeflyer.flying.pilot import Pilot
 from coco_ros.systems.freeflyer.mpc.plan import Plan, straight_stop
 from coco_ros.systems.freeflyer.mpc.planner import Planner, World
 from coco_ros.systems.freeflyer.obstacles import MAX_COORDINATE, Array, as_coordinates
-from coco_ros.systems.freeflyer.robot import Robot, as_amount
+from coco_ros.systems.freeflyer.robot import REACH, Robot, as_amount
 from coco_ros.systems.freeflyer.route.guidance import Guide, warm_up_guidance
 from coco_ros.systems.freeflyer.route.itinerary import MAX_WAYPOINTS, Itinerary
 from coco_ros.systems.freeflyer.route.legs import NO_STOP
@@ -74,7 +74,7 @@ class Controller:
         self._obstacles = ObstacleSet(
             self.robot.keep_out if self.planner.knows_only_boxes else None
         )
-        self._solids = self._obstacles.solids
+        self._version, self._state = 0, [0.0] * 4
         self._guide: Guide | None = None
         self._way_back: Guide | None = None
         self._held: str | None = None
@@ -180,16 +180,17 @@ class Controller:
             return Command(np.zeros(2), Phase.BAD_STATE, str(error), None, None, seconds)
         if time < self._time:
             self.reset()
-        self._time = time = float(time)
+        time = float(time)
+        self._time, self._state = time, values
 
         self._allow_for_push(values, time)
-        world = self._world(time)
+        world = self._world(time, values)
         self._pilot.review(values, world)
         is_due = time >= self._due_at or (self._guide and self._guide.searching)
         plan, result = None if is_due else self._pilot.remainder(world), None
         if plan is None:
             plan, result = self._replan(measured, world)
-        phase, reason = self._describe(values, time)
+        phase, reason = self._describe(values, world)
         force = self._pilot.force(values, plan, time)
         if plan is None and phase in (Phase.BRAKING, Phase.EVADING):
             plan = straight_stop(measured, self.planner.robot.thrust / self.robot.mass)
@@ -197,7 +198,9 @@ class Controller:
 
     def coast(self, time: float) -> Array | None:
         """While no state comes: the force that flies the last plan to rest, and then None."""
-        return self._pilot.coast(self._world(float(time))) if math.isfinite(time) else None
+        if not math.isfinite(time):
+            return None
+        return self._pilot.coast(self._world(float(time), self._state))
 
     def _set_points(self, points: Array) -> None:
         old = self._guide.itinerary if self._guide else None
@@ -218,10 +221,14 @@ class Controller:
         if thrust != self.planner.robot.thrust:
             self.planner.fit(replace(self.robot, thrust=thrust))
 
-    def _world(self, time: float) -> World:
-        if self._obstacles.solids is not self._solids:
-            self._solids, self._due_at = self._obstacles.solids, -math.inf
-        return World(self._solids, self._obstacles.traffic(time), time)
+    def _world(self, time: float, state: list[float]) -> World:
+        """The obstacles that any plan from this state could come near."""
+        obstacles, scale = self._obstacles, self.planner.robot.scale
+        if obstacles.version != self._version:
+            self._version, self._due_at = obstacles.version, -math.inf
+        haste = max(math.hypot(state[2], state[3]) / scale.speed, 1.5)
+        solids = obstacles.around(state[:2], haste * REACH * scale.length + scale.keep_out)
+        return World(solids, obstacles.traffic(time), time)
 
     def _replan(self, state: Array, world: World) -> tuple[Plan | None, Result | None]:
         """Without a new plan: the last one, or among traffic the least bad, or None to brake."""
@@ -247,7 +254,7 @@ class Controller:
         """The way to the goal; without one, a place to stop if that takes a plan."""
         if self._guide and self._held is None:
             self._guide.traffic = world.traffic
-            self._guide.update(world.solids, self._obstacles.workspace, state[:2], world.now)
+            self._update(self._guide, state, world)
             if self._guide.way is not None:
                 self._pilot.rest = None
                 return self._guide.way
@@ -261,10 +268,14 @@ class Controller:
         # A dodge has left a corner between the robot and its place.
         if self._way_back is None or self._way_back.itinerary.goal.tolist() != rest:
             self._way_back = Guide(self.robot, Itinerary(np.array([rest]), self._goal_tolerance))
-        self._way_back.update(world.solids, self._obstacles.workspace, state[:2], world.now)
+        self._update(self._way_back, state, world)
         return place if self._way_back.way is None else self._way_back.way
 
-    def _describe(self, state: list[float], time: float) -> tuple[Phase, str]:
+    def _update(self, guide: Guide, state: Array, world: World) -> None:
+        solids, workspace = self._obstacles.everywhere(world.now), self._obstacles.workspace
+        guide.update(solids, world.solids, workspace, state[:2], world.now)
+
+    def _describe(self, state: list[float], world: World) -> tuple[Phase, str]:
         guide, speed = self._guide, math.hypot(state[2], state[3])
         if self._evading:
             return Phase.EVADING, "evading: no plan keeps its distance from the moving obstacles"
@@ -272,7 +283,7 @@ class Controller:
             return Phase.HELD, self._held
         if guide is None:
             return Phase.NO_GOAL, "no goal"
-        if self._pilot.plan is None and first_near(self._solids, np.array(state[:2]), 0.0) >= 0:
+        if self._pilot.plan is None and first_near(world.solids, np.array(state[:2]), 0.0) >= 0:
             return (
                 Phase.BRAKING,
                 "braking: the robot is inside an obstacle or outside the workspace",
@@ -291,7 +302,7 @@ class Controller:
             return Phase.BRAKING, f"braking: {self._trouble}, and there is no clear plan to follow"
         # Between two knots beside a corner no new plan may exist, which is no cause for alarm.
         overdue = self._replan_period + self.planner.robot.scale.step
-        if self._late or time - self._pilot.planned_at > overdue:
+        if self._late or world.now - self._pilot.planned_at > overdue:
             return Phase.FOLLOWING, f"following the last plan: {self._trouble}"
         return Phase.FLYING, guide.reason
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
-from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.serialization import serialize_message
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker
@@ -15,7 +15,7 @@ from coco_ros.nodes.freeflyer.shapes import (
     shadows_of_marker,
     shadows_of_obstacles,
 )
-from coco_ros.nodes.freeflyer.unpacking import unpack_grid, unpack_obstacles
+from coco_ros.nodes.freeflyer.unpacking import unpack_grid, unpack_obstacles, unpack_odometry
 from coco_ros.sim.outlines import Outline
 from coco_ros.systems.freeflyer.obstacles import clearance
 from coco_ros.systems.freeflyer.sensing.tracks import Shadows
@@ -154,3 +154,15 @@ def test_obstacles_are_read_in_place_at_every_alignment(count):
 def test_a_zero_quaternion_is_no_rotation():
     box = Obstacle(pose=Pose(orientation=Quaternion(w=0.0)), size=Vector3(x=2.0, y=4.0))
     assert cover(box).boxes.tolist() == [[3, 7, 6, 8]]
+
+
+def test_odometry_is_read_in_place_at_every_alignment():
+    message = Odometry()
+    message.pose.pose, message.pose.covariance[:] = pose_of((10, 20, 30)), 9
+    message.twist.twist.linear.y, message.twist.twist.angular.z = 4.0, 5.0
+    for length in range(10):
+        message.header.frame_id, message.child_frame_id = "f" * length, "é" * (length // 3)
+        header, child, position, turn, *twist = unpack_odometry(serialize_message(message))
+        assert (header, child) == (message.header, message.child_frame_id)
+        assert position[:3] == tuple(PLACE) and turn.w == message.pose.pose.orientation.w
+        assert twist == [(0, 4, 0), (0, 0, 5)]

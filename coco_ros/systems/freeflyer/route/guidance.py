@@ -14,7 +14,7 @@ from coco_ros.systems.freeflyer.route.itinerary import Itinerary
 from coco_ros.systems.freeflyer.route.legs import NO_STOP, length_of, route_through
 from coco_ros.systems.freeflyer.route.reference import route_ahead
 from coco_ros.systems.freeflyer.world.geometry import can_reach, first_blockage, first_near
-from coco_ros.systems.freeflyer.world.solids import solids_of
+from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS, solids_of
 from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC
 
 #: Slices of the route search in one control step. Small scenes need no more than this.
@@ -44,6 +44,7 @@ class Guide:
         self._horizon = HORIZON * STEP * robot.length_unit
         self._blockages = Blockages(robot.keep_out)
         self._solids: Array | None = None
+        self._nearby = NO_SOLIDS
         self._search: Generator[None, None, Array | None] | None = None
         self._unchecked = self._is_blocked = self._is_given_up = self._review_wanted = False
         # What the latest search started from.
@@ -55,11 +56,15 @@ class Guide:
         """Whether `update` has work left over from its last call."""
         return self._search is not None
 
-    def update(self, solids: Array, workspace: Array | None, position: Array, time: float) -> None:
+    def update(
+        self, solids: Array, nearby: Array, workspace: Array | None, position: Array, time: float
+    ) -> None:
         """Advance along the route, and do a bounded share of any search that is due.
 
         `solids` includes the workspace's walls, and must be a new array whenever it changes.
+        `nearby` need hold only those within a plan's reach.
         """
+        self._nearby = nearby
         if solids is not self._solids:
             if self._solids is not None:
                 self._blockages.note_change(time)
@@ -87,7 +92,7 @@ class Guide:
                 self.route = self.route[leg:]
                 itinerary.passed = max(itinerary.passed, min(passed, len(itinerary.points) - 1))
             astray = self._away > robot.length_unit + 2 * robot.keep_out
-            if astray or not can_reach(solids, robot.least_keep_out, position, self.route[0]):
+            if astray or not can_reach(self._nearby, robot.least_keep_out, position, self.route[0]):
                 self._lose_route()
         self.way = self.route
         if self._unchecked or self._is_blocked:
@@ -204,4 +209,5 @@ def warm_up_guidance() -> None:
     """Route once round a box, so that all of guidance is compiled before a real goal arrives."""
     guide = Guide(Robot(), Itinerary(np.array([[2.0, 0.0]]), 0.0))
     NO_TRAFFIC.slower_than(0.0, 0.0)
-    guide.update(solids_of(np.array([[0.9, 1.1, -1.0, 1.0]])), None, np.zeros(2), 0.0)
+    solids = solids_of(np.array([[0.9, 1.1, -1.0, 1.0]]))
+    guide.update(solids, solids, None, np.zeros(2), 0.0)

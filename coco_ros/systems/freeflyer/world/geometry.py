@@ -43,6 +43,23 @@ def list_in(solids: Array, box: Box, found: Indices) -> int:
 
 
 @entry
+def gather(boxes: Array, others: Array, x: float, y: float, reach: float) -> Array:
+    """As solids: the boxes that come within `reach` of (x, y) on both axes, then all `others`."""
+    found, count = np.empty(len(boxes), np.int32), 0
+    for i in range(len(boxes)):
+        found[count] = i
+        count += max(boxes[i, 0] - x, x - boxes[i, 1], boxes[i, 2] - y, y - boxes[i, 3]) <= reach
+    solids = np.zeros((count + len(others), others.shape[1]))
+    for row in range(count):
+        for side in range(4):
+            solids[row, side] = boxes[found[row], side]
+    for row in range(len(others)):
+        for column in range(others.shape[1]):
+            solids[count + row, column] = others[row, column]
+    return solids
+
+
+@entry
 def first_near(solids: Array, point: Array, distance: float) -> int:
     """The index of the first solid that is within `distance` of the point, or -1."""
     x, y = point[0], point[1]

@@ -1,6 +1,7 @@
 """All that a controller has been told to keep clear of, in the form that it plans with."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,12 +9,19 @@ from numpy.typing import ArrayLike
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.freeflyer.obstacles import MAX_OBSTACLES, Array, as_boxes, as_workspace
 from coco_ros.systems.freeflyer.shapes import Shape
+from coco_ros.systems.freeflyer.world.geometry import gather
 from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS, solids_of, squared
 from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC, Traffic
 
+_NO_BOXES = np.empty((0, 4))
+#: With more boxes than this, a table of all takes too long to make for every change.
+_MANY = 2000
+#: Seconds for which routes then go by an older table. Plans never do.
+_ROUTE_LAG = 0.2
+
 
 class ObstacleSet:
-    """`solids` is a new array whenever the still obstacles change, and only then.
+    """Still obstacles come as tables of solids, each of which is a new array after a change.
 
     With `square`, they are all boxes, as a square robot of that half side meets them. A setter
     that raises ParameterError changes nothing.
@@ -21,17 +29,31 @@ class ObstacleSet:
 
     def __init__(self, square: float | None) -> None:
         self.workspace: Array | None = None
-        self._square, self._boxes, self._outlines = square, np.empty((0, 4)), NO_SOLIDS
-        self._solids: Array | None = None
+        #: Counts the changes of the still obstacles.
+        self.version = 0
+        self._square, self._boxes, self._outlines = square, _NO_BOXES, NO_SOLIDS
+        self._others = NO_SOLIDS  # The outlines, and the workspace's walls.
+        self._all = self._near = self._table(0.0, 0.0, math.inf)
+        self._all_version, self._all_time = 0, -math.inf
+        self._near_version, self._near_centre, self._near_reach = 0, (0.0, 0.0), math.inf
         self._traffic, self._is_dated = NO_TRAFFIC, True
 
-    @property
-    def solids(self) -> Array:
+    def everywhere(self, now: float) -> Array:
         """The boxes, the still shapes, and last the workspace's four walls."""
-        if self._solids is None:
-            solids = solids_of(self._boxes, self.workspace, self._outlines)
-            self._solids = solids if self._square is None else squared(solids, self._square)
-        return self._solids
+        may_lag = len(self._boxes) > _MANY and 0 < now - self._all_time < _ROUTE_LAG
+        if self._all_version != self.version and not may_lag:
+            self._all = self._table(0.0, 0.0, math.inf)
+            self._all_version, self._all_time = self.version, now
+        return self._all
+
+    def around(self, place: Sequence[float], reach: float) -> Array:
+        """At least those within `reach` metres of (x, y)."""
+        is_inside = math.dist(place, self._near_centre) + reach <= self._near_reach
+        if self._near_version != self.version or not is_inside:
+            self._near_version, self._near_centre = self.version, (place[0], place[1])
+            self._near_reach = 1.5 * reach if len(self._boxes) > _MANY else math.inf
+            self._near = self._table(place[0], place[1], self._near_reach)
+        return self._near
 
     @property
     def has_traffic(self) -> bool:
@@ -39,7 +61,7 @@ class ObstacleSet:
         return self._traffic is not NO_TRAFFIC
 
     def traffic(self, now: float) -> Traffic:
-        """The moving shapes. Those without a time are taken to be seen at the first `now`."""
+        """The moving shapes. Those without a time start at the first `now`."""
         if not self._is_dated:
             self._traffic, self._is_dated = self._traffic.dated(now), True
         return self._traffic
@@ -51,13 +73,14 @@ class ObstacleSet:
     def set_boxes(self, rows: ArrayLike) -> None:
         """Replace the upright boxes."""
         if not np.array_equal(boxes := as_boxes(rows), self._boxes):
-            self._boxes, self._solids = boxes, None
+            self._boxes, self.version = boxes, self.version + 1
 
     def set_workspace(self, box: ArrayLike | None) -> None:
         """Replace the box to stay in."""
         workspace = None if box is None else as_workspace(box)
         if not np.array_equal(workspace, self.workspace):  # type: ignore[arg-type]
-            self.workspace, self._solids = workspace, None
+            self.workspace, self._all_time = workspace, -math.inf
+            self._renew_others()
 
     def set_shapes(self, shapes: Iterable[Shape]) -> None:
         """Replace the shapes."""
@@ -72,8 +95,16 @@ class ObstacleSet:
                 moving.append(shape)
             else:
                 parts.append(shape.solids if self._square is None else solids_of(shape.cover()))
-        self._traffic, self._is_dated = (
-            (Traffic.of(moving), False) if moving else (NO_TRAFFIC, True)
-        )
+        self._traffic = Traffic.of(moving) if moving else NO_TRAFFIC
+        self.rewind()
         if not np.array_equal(outlines := np.concatenate(parts), self._outlines):
-            self._outlines, self._solids = outlines, None
+            self._outlines = outlines
+            self._renew_others()
+
+    def _renew_others(self) -> None:
+        self._others = solids_of(_NO_BOXES, self.workspace, self._outlines)
+        self.version += 1
+
+    def _table(self, x: float, y: float, reach: float) -> Array:
+        solids = gather(self._boxes, self._others, x, y, reach)
+        return solids if self._square is None else squared(solids, self._square)
