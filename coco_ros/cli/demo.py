@@ -45,7 +45,7 @@ def ros_graph() -> Iterator[Any]:
 def demo(
     system: Annotated[System, typer.Argument(help="What to show.")],
     sim: Annotated[Simulator, typer.Option(help="gazebo is Gazebo 11.")] = Simulator.mujoco,
-    scene: Annotated[str, typer.Option(help="A file of runs, instead of the demo's.")] = "",
+    scene: Annotated[str, typer.Option(help="A file of runs, or the flyer's traffic.")] = "",
     run: Annotated[int, typer.Option(help="Which of the file's runs.")] = 1,
     model: Annotated[str, typer.Option(help="A shipped model's name, or a model file.")] = "",
     speed: Annotated[float, typer.Option(min=0.05, max=10, help="Times real time.")] = 1.0,

@@ -72,8 +72,8 @@ def generate(
     """Sample cases and solve them exactly. Run it again to resume, or to add more."""
     run = coco_ros.generate  # first, since it explains a missing package
     grasp = {"friction": friction, "fingers": fingers, "units": units, "points": points}
-    stated = _find_problem(problem, object_file, {**grasp, "centre": centre}, plant)
     folder = out or _default_folder(problem)
+    stated = _find_problem(problem, object_file, {**grasp, "centre": centre}, plant, folder)
     try:
         summary = run(
             stated,
@@ -179,8 +179,9 @@ def _default_folder(problem: str) -> Path:
 
 
 def _find_problem(
-    name: str, object_file: Path | None, grasp: dict[str, Any], plant: Path | None
+    name: str, object_file: Path | None, grasp: dict[str, Any], plant: Path | None, folder: Path
 ) -> Problem | Path:
+    from coco_ros.offline.data.dataset import DataSet, is_dataset
     from coco_ros.systems.registry import PROBLEMS, build_problem
 
     if plant is not None and name != _OWN_PLANT:
@@ -213,4 +214,9 @@ def _find_problem(
         if name.lower().endswith((".yaml", ".yml")):
             fix += "; a cart-pole's file goes after `cartpole --plant`"
         raise ParameterError(f"no problem {name!r}; {fix}")
+    if name == "freeflyer" and is_dataset(folder):
+        from coco_ros.systems.freeflyer.mpc.problem import build_for_boxes
+
+        if "window" in DataSet.open(folder).base.program.parameters:
+            return build_for_boxes()
     return build_problem(name)

@@ -45,7 +45,7 @@ def launch_description(system: str) -> LaunchDescription:
     if system in _SIMULATED:
         arguments += [
             ("sim", "mujoco", "The simulator; none for a real robot", SIMULATORS),
-            ("scene", "", "A file of runs; empty for the demo's", None),
+            ("scene", "", "A file of runs, or the flyer's traffic; empty for the demo's", None),
             ("run", "1", "Which of the file's runs", None),
             ("gui", "false", "Open Gazebo's window", _FLAG),
         ]

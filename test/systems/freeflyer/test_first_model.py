@@ -1,12 +1,17 @@
 """The first released `freeflyer` model, which knows only upright boxes that stand still."""
 
+import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import coco_ros
+from coco_ros.cli.main import app
+from coco_ros.offline.data.dataset import DataSet
 from coco_ros.systems.freeflyer.obstacles import cover_box
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
 from coco_ros.systems.freeflyer.shapes import Shape
@@ -41,3 +46,17 @@ def test_among_traffic_it_dodges_and_says_that_it_cannot_plan(flight, controller
     controller = controller_for(scene)
     assert "shipped model" in controller.warning and not controller_for(still).warning
     assert flight(scene, controller).outcome == "reached"
+
+
+def test_its_data_set_takes_recorded_cases_and_trains(tmp_path, controller_for):
+    pytest.importorskip("torch")
+    folder, misses = shutil.copytree(HERE / "released" / "data", tmp_path / "data"), tmp_path / "m"
+    controller = controller_for(SCENES[0])
+    controller.step((*SCENES[0].start, 0, 0), 0)
+    misses.write_text(json.dumps({k: v.tolist() for k, v in controller.planner.parameters.items()}))
+    options = ["--out", str(folder), "--add", str(misses), "--workers", "1", "--solver", "search"]
+    result = CliRunner().invoke(app, ["generate", "freeflyer", *options])
+    assert result.exit_code == 0, result.exception
+    assert len(DataSet.open(folder).labels().costs) == 13
+    trained = coco_ros.train(folder, tmp_path / "again.coco", steps=20, progress=False)
+    assert controller_for(SCENES[0], model=trained).step((*SCENES[0].start, 0, 0), 0).plan
