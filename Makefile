@@ -1,6 +1,7 @@
 # make demo         fly the simulated robot to its goal through the real nodes
 # make setup        build the virtual environment with everything in it
 # make test         run the tests (ARGS="..." goes to pytest)
+# make test-slow    run the fuzzer, the workers and the other long tests
 # make test-gazebo  run the tests that need Gazebo 11
 # make test-lowest  run a quick set of tests on the lowest versions that pyproject.toml allows
 # make lint         check style and types
@@ -27,7 +28,10 @@ COMPILED_SOURCES := $(shell find coco_ros/runtime/kernel -name '*.py') coco_ros/
 	$(shell grep -rlE --include='*.py' 'numba|freeflyer.jit' coco_ros/systems)
 
 # These run nodes against the wall clock, so they get the machine to themselves.
-LIVE_TESTS := test/nodes test/cli/test_demo.py
+LIVE_TESTS := test/nodes/bringup test/nodes/cartpole test/nodes/model test/nodes/simulation \
+	test/cli/test_demo.py
+SLOW_TESTS := test/fuzz test/cli/test_bench.py test/modeling/test_atoms.py test/offline/test_workers.py \
+	test/runtime/test_first_compile.py test/runtime/test_methods.py test/sim/test_dart.py
 LOWEST := .venv-lowest
 LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test/runtime \
 	test/cli/test_solve.py test/offline/test_generation.py test/systems/grasp \
@@ -37,7 +41,7 @@ LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test
 	--ignore test/runtime/test_proofs.py --ignore test/runtime/test_first_compile.py \
 	-k 'not test_a_case_that_times_out'
 
-.PHONY: demo setup test test-gazebo test-lowest lint models
+.PHONY: demo setup test test-slow test-gazebo test-lowest lint models
 
 demo: $(DONE)/interfaces $(DONE)/compiled
 	$(ACTIVATE) coco demo freeflyer $(ARGS)
@@ -48,9 +52,13 @@ test: setup
 ifdef ARGS
 	$(ACTIVATE) pytest $(ARGS)
 else
-	$(ACTIVATE) pytest --numprocesses 2 --dist loadfile $(LIVE_TESTS:%=--ignore %)
+	$(ACTIVATE) pytest --numprocesses 2 --dist loadfile $(LIVE_TESTS:%=--ignore %) \
+		$(SLOW_TESTS:%=--ignore %)
 	$(ACTIVATE) pytest $(LIVE_TESTS)
 endif
+
+test-slow: setup
+	$(ACTIVATE) pytest --numprocesses 2 --dist loadfile $(SLOW_TESTS) $(ARGS)
 
 test-gazebo: setup
 	$(ACTIVATE) pytest -m gazebo $(ARGS)
@@ -102,5 +110,6 @@ $(DONE)/interfaces: CMakeLists.txt package.xml $(wildcard cmake/* msg/* srv/* ac
 $(DONE)/compiled: $(COMPILED_SOURCES) | $(DONE)/runtime
 	@echo "Compiling the solver"
 	@find coco_ros -name '*.nb[ic]' -delete
+	@$(BIN)/python -m compileall -q coco_ros
 	@$(BIN)/coco precompile
 	@touch $@

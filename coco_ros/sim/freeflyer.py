@@ -108,7 +108,8 @@ class _Senses:
         self._random = np.random.default_rng([disturbances.seed, 1])
         angles = self._random.uniform(0, math.tau, len(scene.shapes))
         self._errors = disturbances.velocity_error * np.array([np.cos(angles), np.sin(angles)]).T
-        controller.set_shapes(() if disturbances.scan else scene.shapes)
+        if scene.shapes:
+            controller.set_shapes(() if disturbances.scan else scene.shapes)
 
     def tell(self, plant: Plant, measured: NDArray[np.float64]) -> None:
         truth, time = self._truth, plant.time

@@ -82,11 +82,14 @@ class Controller:
 
     @classmethod
     def for_scene(cls, scene: Scene, **options: Any) -> Controller:
-        """A controller that knows the scene's robot, goal, obstacles and workspace."""
+        """A controller that knows the scene's robot, goal, obstacles and workspace.
+
+        Its still shapes are among `scene.obstacles`, so `set_obstacles` replaces them too.
+        """
         controller = cls(scene.robot, **options)
         controller.set_workspace(scene.workspace)
         controller.set_obstacles(scene.boxes)
-        controller.set_shapes(scene.shapes)
+        controller._obstacles.set_shapes(scene.shapes, until_next_boxes=True)
         controller.set_goal(scene.goal)
         return controller
 

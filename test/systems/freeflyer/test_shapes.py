@@ -137,3 +137,13 @@ def test_boxes_given_as_shapes_are_refused_and_change_nothing(controller_for):
     with pytest.raises(ParameterError, match="set_obstacles"):
         controller.set_shapes([[0, 1, 0, 1]])
     assert controller.step((0, 0, 0, 0), 0).phase.value == "goal_in_obstacle"
+
+
+def test_new_boxes_replace_a_scenes_still_shapes_but_not_those_that_were_set(controller_for):
+    scene = Scene((0, 0), (1, 0), shapes=[Shape.cylinder((1, 0), 0.1)])
+    controller, phases = controller_for(scene), []
+    for time in range(2):
+        controller.set_obstacles([])
+        phases.append(controller.step((0, 0, 0, 0), time).phase.value)
+        controller.set_shapes(scene.shapes)
+    assert phases == ["flying", "goal_in_obstacle"]

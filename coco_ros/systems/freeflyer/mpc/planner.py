@@ -88,8 +88,8 @@ class Planner:
         if self.clears_traffic(fallback, world, tight=False):
             return fallback, True
         manoeuvre = Plan(self._times, *evade(state, *world, self._scale, self._times))
-        lacks = [self._lack(plan, world) for plan in (fallback, manoeuvre)]
-        return manoeuvre if lacks[1] < lacks[0] else fallback, min(lacks) <= -self._least_room
+        best = min(fallback, manoeuvre, key=lambda plan: self._lack(plan, world))
+        return best, self._is_clear(best, world, self._scale.keep_out, False)
 
     def _lack(self, plan: Plan, world: World) -> float:
         solids, traffic, now = world

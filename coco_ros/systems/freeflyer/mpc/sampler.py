@@ -57,6 +57,7 @@ def _hops(rng: np.random.Generator, policy: Policy) -> Iterator[tuple[dict[str, 
     scene = random_traffic(rng) if rng.random() < _TRAFFIC_CHANCE else random_scene(rng)
     robot, boxes = scene.robot, scene.boxes
     controller = Controller.for_scene(scene, model=policy, deadline=_NO_DEADLINE)
+    controller.set_shapes(scene.shapes)  # So that they outlast a new box.
     state, time = np.append(scene.start, (0.0, 0.0)), 0.0
     noise = rng.uniform(0, 0.008) * np.array([1, 1, robot.speed_limit, robot.speed_limit])
     for _ in range(_MOST_HOPS):

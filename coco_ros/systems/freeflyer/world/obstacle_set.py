@@ -32,6 +32,7 @@ class ObstacleSet:
         #: Counts the changes of the still obstacles.
         self.version = 0
         self._square, self._boxes, self._outlines = square, _NO_BOXES, NO_SOLIDS
+        self._outlines_go = False
         self._others = NO_SOLIDS  # The outlines, and the workspace's walls.
         self._all = self._near = self._table(0.0, 0.0, math.inf)
         self._all_version, self._all_time = 0, -math.inf
@@ -74,6 +75,9 @@ class ObstacleSet:
         """Replace the upright boxes."""
         if not np.array_equal(boxes := as_boxes(rows), self._boxes):
             self._boxes, self.version = boxes, self.version + 1
+        if self._outlines_go and len(self._outlines):
+            self._outlines = NO_SOLIDS
+            self._renew_others()
 
     def set_workspace(self, box: ArrayLike | None) -> None:
         """Replace the box to stay in."""
@@ -82,8 +86,8 @@ class ObstacleSet:
             self.workspace, self._all_time = workspace, -math.inf
             self._renew_others()
 
-    def set_shapes(self, shapes: Iterable[Shape]) -> None:
-        """Replace the shapes."""
+    def set_shapes(self, shapes: Iterable[Shape], until_next_boxes: bool = False) -> None:
+        """Replace the shapes. The still ones may last only until the next `set_boxes`."""
         given = list(shapes) if isinstance(shapes, Iterable) else [None]
         moving, parts = [], [NO_SOLIDS]
         if len(given) > MAX_OBSTACLES:
@@ -96,6 +100,7 @@ class ObstacleSet:
             else:
                 parts.append(shape.solids if self._square is None else solids_of(shape.cover()))
         self._traffic = Traffic.of(moving) if moving else NO_TRAFFIC
+        self._outlines_go = until_next_boxes
         self.rewind()
         if not np.array_equal(outlines := np.concatenate(parts), self._outlines):
             self._outlines = outlines
