@@ -17,7 +17,7 @@ from coco_ros.runtime.policy import Policy, load
 from coco_ros.systems.freeflyer.command import Command, Phase
 from coco_ros.systems.freeflyer.flying.pilot import Pilot
 from coco_ros.systems.freeflyer.mpc.plan import Plan, straight_stop
-from coco_ros.systems.freeflyer.mpc.planner import Planner, World
+from coco_ros.systems.freeflyer.mpc.planner import Planner
 from coco_ros.systems.freeflyer.obstacles import MAX_COORDINATE, Array, as_coordinates
 from coco_ros.systems.freeflyer.robot import REACH, Robot, as_amount
 from coco_ros.systems.freeflyer.route.guidance import Guide, warm_up_guidance
@@ -25,7 +25,7 @@ from coco_ros.systems.freeflyer.route.itinerary import MAX_WAYPOINTS, Itinerary
 from coco_ros.systems.freeflyer.route.legs import NO_STOP
 from coco_ros.systems.freeflyer.world.geometry import can_reach, first_near
 from coco_ros.systems.freeflyer.world.obstacle_set import ObstacleSet
-from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC
+from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC, World
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -157,10 +157,12 @@ class Controller:
         """Stop and stay, giving `reason`, until this is called with None. The goal is kept."""
         if reason != self._held:
             self._held, self._due_at = reason, -math.inf
+            self.planner.lookout.reset()
 
     def reset(self) -> None:
         """Forget the plan, the route, the push and the clock. What the setters gave stays."""
         self._pilot.reset()
+        self.planner.lookout.reset()
         self._obstacles.rewind()
         self._time = self._due_at = -math.inf
         self._trouble = ""
@@ -213,6 +215,7 @@ class Controller:
             return
         tolerance, self._due_at = self._goal_tolerance, -math.inf
         self._guide = Guide(self.robot, Itinerary(points, tolerance)) if len(points) else None
+        self.planner.lookout.reset()
 
     def _allow_for_push(self, state: list[float], time: float) -> None:
         push = self._pilot.push
@@ -246,7 +249,7 @@ class Controller:
         if plan is None:
             kept = pilot.remainder(world)
             fallback = kept or straight_stop(state, self.planner.robot.thrust / self.robot.mass)
-            plan, is_clear = self.planner.least_bad(state, world, fallback)
+            plan, is_clear = self.planner.least_bad(state, route, world, fallback)
             self._evading = not is_clear
             if plan is fallback:
                 return kept, result

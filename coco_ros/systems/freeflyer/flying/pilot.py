@@ -13,9 +13,10 @@ from coco_ros.systems.freeflyer.flying.tracking import (
     tracking_force,
 )
 from coco_ros.systems.freeflyer.mpc.plan import Plan, planned_state, straight_stop
-from coco_ros.systems.freeflyer.mpc.planner import Planner, World
+from coco_ros.systems.freeflyer.mpc.planner import Planner
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import Robot
+from coco_ros.systems.freeflyer.world.traffic import World
 
 #: An open-loop stop has ended below this share of the speed limit.
 _AT_REST = 1e-3

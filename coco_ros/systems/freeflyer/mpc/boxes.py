@@ -11,6 +11,7 @@ import numpy as np
 
 from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
 from coco_ros.systems.freeflyer.mpc.clearance import footing_of
+from coco_ros.systems.freeflyer.mpc.plan import Flown
 from coco_ros.systems.freeflyer.mpc.posing import expected_states
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, REACH, STEP, Scale
@@ -42,7 +43,7 @@ def just_past_first_bend(route: Array, distance: float) -> Array:
 
 @entry
 def pose_boxes(
-    state: Array, route: Array, solids: Array, scale: Scale, last: tuple[Array, Array, Array, float]
+    state: Array, route: Array, solids: Array, scale: Scale, last: Flown
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
     """The expected states, and then the PARAMETERS, among `squared` solids."""
     limits, keep_out, length = np.empty(HORIZON), scale.keep_out, scale.length

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
+from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Scale
 from coco_ros.systems.freeflyer.world.geometry import bounds_of, list_in
@@ -14,8 +14,7 @@ from coco_ros.systems.freeflyer.world.traffic import SOLIDS_END, Traffic, foreca
 #: Metres by which the chords that stand for a curve may stray from it.
 FINE = 2e-5
 
-
-Footing = tuple[float, float, float, float]
+State = Footing = tuple[float, float, float, float]
 
 
 @compiled
@@ -40,19 +39,26 @@ def allowed_distance(solids: Array, i: int, distance: float, footing: Footing) -
     return float(min(distance, now) if now > 0 else distance)
 
 
+@inlined
+def seen_from(shifts: Array, k: int, state: State, span: float) -> State:
+    """A state, as seen from a shape that moves from row k of `shifts` to the next in `span`."""
+    vx, vy = (shifts[k + 1, 0] - shifts[k, 0]) / span, (shifts[k + 1, 1] - shifts[k, 1]) / span
+    return state[0] - shifts[k, 0], state[1] - shifts[k, 1], state[2] - vx, state[3] - vy
+
+
 @compiled
 def step_room(
     solids: Array,
     i: int,
-    start: tuple[float, float, float, float],
-    acceleration: Array,
+    start: State,
+    acceleration: tuple[float, float],
     span: float,
     needs: tuple[float, float],
     precision: float,
 ) -> float:
     """The metres that one step has to spare, up to 0. `needs` are those at its two ends."""
-    (x, y, vx, vy), ax, ay = start, acceleration[0], acceleration[1]
-    sag, most = math.hypot(ax, ay) * span * span / 8, max(needs[0], needs[1])
+    (x, y, vx, vy), (ax, ay) = start, acceleration
+    sag, most = math.sqrt(ax * ax + ay * ay) * span * span / 8, max(needs[0], needs[1])
     end_x, end_y = x + (vx + ax * span / 2) * span, y + (vy + ay * span / 2) * span
     if line_gap(solids, i, x, y, end_x, end_y) >= most + sag:
         return 0.0
@@ -89,9 +95,8 @@ def _still_room(
         for k in range(max(len(times) - 1, 1)):
             start = (states[k, 0], states[k, 1], states[k, 2], states[k, 3])
             span = times[min(k + 1, len(times) - 1)] - times[k]
-            room = min(
-                room, step_room(solids, i, start, accelerations[k], span, (need, need), FINE)
-            )
+            push = (accelerations[k, 0], accelerations[k, 1])
+            room = min(room, step_room(solids, i, start, push, span, (need, need), FINE))
     return room
 
 
@@ -117,12 +122,13 @@ def _moving_room(
         rows, last = table[shape], int(traffic.motions[shape, SOLIDS_END])
         for k in range(len(knots) - 1):
             span = knots[k + 1] - knots[k]
-            vx, vy = (rows[k + 1, 0] - rows[k, 0]) / span, (rows[k + 1, 1] - rows[k, 1]) / span
-            x, y = states[k, 0] - rows[k, 0], states[k, 1] - rows[k, 1]
-            start = (x, y, states[k, 2] - vx, states[k, 3] - vy)
+            start = seen_from(
+                rows, k, (states[k, 0], states[k, 1], states[k, 2], states[k, 3]), span
+            )
+            push = (accelerations[k, 0], accelerations[k, 1])
             needs = (distance + trust * rows[k, 2], distance + trust * rows[k + 1, 2])
             for i in range(first, last):
-                lack = step_room(traffic.solids, i, start, accelerations[k], span, needs, FINE)
+                lack = step_room(traffic.solids, i, start, push, span, needs, FINE)
                 room = min(room, lack * (1 - 0.75 * knots[k] / knots[-1]))
         first = last
     return room

@@ -11,6 +11,9 @@ from coco_ros.systems.freeflyer.jit import compiled, entry
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import Scale
 
+#: A plan's fields, and the seconds since it began.
+Flown = tuple[Array, Array, Array, float]
+
 
 class Plan(NamedTuple):
     """`times` (k,) in seconds from 0, `states` (k, 4) and `accelerations` (k, 2), in SI units.
@@ -37,12 +40,8 @@ class Plan(NamedTuple):
         """What is left `seconds` from the start, timed from then."""
         # A knot that is a rounding error away counts as passed, so that times strictly rise.
         knot = int(self.times.searchsorted(seconds + 1e-6, side="right")) - 1
-        since = seconds - float(self.times[knot])
         times, states = self.times[knot:] - seconds, self.states[knot:].copy()
-        x, y, vx, vy = states[0].tolist()
-        dvx, dvy = (self.accelerations[knot] * since).tolist()
-        times[0] = 0.0
-        states[0] = x + (vx + dvx / 2) * since, y + (vy + dvy / 2) * since, vx + dvx, vy + dvy
+        times[0], states[0] = 0.0, planned_state(*self, float(seconds))
         return Plan(times, states, self.accelerations[knot:])
 
 

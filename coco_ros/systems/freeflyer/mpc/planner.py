@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import needs_guess
 from coco_ros.systems.freeflyer.mpc import boxes
 from coco_ros.systems.freeflyer.mpc.clearance import FINE, rooms_of
-from coco_ros.systems.freeflyer.mpc.evasion import SURE, evade
-from coco_ros.systems.freeflyer.mpc.plan import Plan, fly_controls, straight_stop
+from coco_ros.systems.freeflyer.mpc.lookout import NO_COURSE, Lookout
+from coco_ros.systems.freeflyer.mpc.plan import Flown, Plan, fly_controls, straight_stop
 from coco_ros.systems.freeflyer.mpc.posing import Posed, pose
+from coco_ros.systems.freeflyer.mpc.stages import STILL, SURE
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Robot
 from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS
-from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC, Traffic
+from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC, World
 
 if TYPE_CHECKING:
     from coco_ros.runtime.policy import Policy
@@ -30,17 +31,6 @@ _STALLED = 0.5
 #: Steps after which other ways through traffic are looked for again.
 _RECONSIDER = 0.8
 
-#: A plan's fields, and the seconds since it began.
-Flown = tuple[Array, Array, Array, float]
-
-
-class World(NamedTuple):
-    """All obstacles, and the time for which a plan starts among them."""
-
-    solids: Array
-    traffic: Traffic = NO_TRAFFIC
-    now: float = 0.0
-
 
 class Planner:
     """Plans along a route for one robot. Raises ParameterError if `policy` is another model's."""
@@ -48,6 +38,7 @@ class Planner:
     def __init__(self, robot: Robot, policy: Policy, deadline: float) -> None:
         self._policy, self._deadline = policy, deadline
         self.fit(robot)
+        self.lookout = Lookout()
         self._needs_guess, self._reconsidered_at = False, -math.inf
         #: Whether the model is of the kind that knows only upright boxes that stand still.
         self.knows_only_boxes = "window" in policy.parameters
@@ -62,7 +53,7 @@ class Planner:
                 f"the model is not a free-flyer controller's; use 'freeflyer' ({error})"
             ) from None
         # So that these are compiled too, even if that solve was late.
-        evade(np.zeros(4), *World(NO_SOLIDS), self._scale, self._times)
+        Lookout().manoeuvre(np.zeros(4), np.zeros((2, 3)), World(NO_SOLIDS), self._scale)
         self.clears_solids(self._flown(np.zeros((HORIZON, 2)), np.zeros(4)), World(NO_SOLIDS))
 
     def fit(self, robot: Robot) -> None:
@@ -79,16 +70,33 @@ class Planner:
         last = last or (*straight_stop(state, scale.speed**2 / scale.length), 0.0)
         if self.knows_only_boxes:
             return self._plan_among_boxes(state, route, world, last)
-        pose(state, route, *world, scale, last, self._posed)
+        if world.traffic is NO_TRAFFIC:
+            return self._plan(state, route, world, last, NO_COURSE)
+        lookout = self.lookout
+        plan, result = self._plan(state, route, world, last, lookout.course(world.now, scale))
+        if plan is not None and lookout.steers_off(plan, state, route, world, scale):
+            course = lookout.course(world.now, scale)
+            return self._plan(state, route, world, course, course)
+        return plan, result
+
+    def _plan(
+        self, state: Array, route: Array, world: World, last: Flown, course: Flown
+    ) -> tuple[Plan | None, Result]:
+        pose(state, route, *world, self._scale, last, course, self._posed)
         result = self._solve(world)
         return self._verified(result, state, world), result
 
-    def least_bad(self, state: Array, world: World, fallback: Plan) -> tuple[Plan, bool]:
+    def least_bad(
+        self, state: Array, route: Array, world: World, fallback: Plan
+    ) -> tuple[Plan, bool]:
         """`fallback`, or a manoeuvre with more room in traffic; and whether that is enough."""
+        if world.traffic is NO_TRAFFIC:
+            return fallback, True
+        manoeuvre, gets_away = self.lookout.manoeuvre(state, route, world, self._scale)
         if self.clears_traffic(fallback, world, tight=False):
             return fallback, True
-        manoeuvre = Plan(self._times, *evade(state, *world, self._scale, self._times))
-        best = min(fallback, manoeuvre, key=lambda plan: self._lack(plan, world))
+        plans = (manoeuvre,) if gets_away else (fallback, manoeuvre)
+        best = min(plans, key=lambda plan: self._lack(plan, world))
         return best, self._is_clear(best, world, self._scale.keep_out, False)
 
     def _lack(self, plan: Plan, world: World) -> float:
@@ -97,7 +105,7 @@ class Planner:
             solids, self._scale.least_keep_out, traffic, now, False, self._scale, *plan
         )
         _, needed = rooms_of(NO_SOLIDS, 0.0, traffic, now, True, self._scale, *plan)
-        return -wanted - SURE * (needed + 4 * still)
+        return -wanted - SURE * needed - STILL * still
 
     def clears_solids(self, plan: Plan, world: World) -> bool:
         """Whether the whole curve keeps half the margin from them, or what it starts with."""
@@ -123,7 +131,7 @@ class Planner:
             result = solve(**parameters, deadline=deadline, guess=guess)
             self._needs_guess = needs_guess(self._policy, result)
             return result
-        if 0 < world.now - self._reconsidered_at < _RECONSIDER * self._scale.step:
+        if 0 <= world.now - self._reconsidered_at < _RECONSIDER * self._scale.step:
             result = solve(**parameters, mode="learned", deadline=deadline, guess=self.guess)
             if result.solved:
                 return result

@@ -11,7 +11,7 @@ import numpy as np
 
 from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
 from coco_ros.systems.freeflyer.mpc.clearance import allowed_distance, footing_of
-from coco_ros.systems.freeflyer.mpc.plan import state_at
+from coco_ros.systems.freeflyer.mpc.plan import Flown, state_at
 from coco_ros.systems.freeflyer.mpc.regions import (
     FACES,
     REGIONS,
@@ -78,11 +78,16 @@ def pose(
     traffic: Traffic,
     now: float,
     scale: Scale,
-    last: tuple[Array, Array, Array, float],
+    last: Flown,
+    course: Flown,
     posed: Posed,
 ) -> None:
-    """Fill `posed`. `last` is the plan before, and the seconds since it began."""
+    """Fill `posed`. `last` is the plan before. A `course` with any knots replaces the route."""
     targets = time_route(route, state, scale, posed.speed_limits)
+    if len(course[0]):
+        ahead = expected_states(course, state, scale)
+        for k in range(HORIZON):
+            targets[k, 0], targets[k, 1] = ahead[k + 1, 0], ahead[k + 1, 1]
     expected, dodges = expected_states(last, state, scale), len(traffic.motions) > 0
     _pose_regions(solids, state, targets, expected, scale, dodges, posed)
     _pose_traffic(traffic, now, state, (targets, expected), scale, posed)
@@ -92,7 +97,7 @@ def pose(
 
 
 @allocating
-def expected_states(last: tuple[Array, Array, Array, float], now: Array, scale: Scale) -> Array:
+def expected_states(last: Flown, now: Array, scale: Scale) -> Array:
     """The last plan at the next one's knots, in the model's units, from `now` at the origin."""
     times, states, accelerations, since = last
     scaled = np.empty((HORIZON + 1, 4))

@@ -14,7 +14,7 @@ from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS, moved
 
 MAX_MOVING = 1000
 #: Columns of `motions`. A shape's solids and its path's points each end where the next one's start.
-_TIME, _AGES, _VX, _VY, _GROWTH, _TOP_SPEED, SOLIDS_END, _PATH_END = range(8)
+_TIME, _AGES, _VX, _VY, GROWTH, _TOP_SPEED, SOLIDS_END, _PATH_END = range(8)
 
 
 class Traffic(NamedTuple):
@@ -61,6 +61,14 @@ class Traffic(NamedTuple):
 NO_TRAFFIC = Traffic.of([])
 
 
+class World(NamedTuple):
+    """All obstacles, and the time for which a plan starts among them."""
+
+    solids: Array
+    traffic: Traffic = NO_TRAFFIC
+    now: float = 0.0
+
+
 @compiled
 def _shift(motion: Array, path: Array, seconds: float) -> tuple[float, float]:
     for row in range(1, len(path)):
@@ -105,5 +113,5 @@ def forecast(motions: Array, paths: Array, now: float, times: Array) -> Array:
                         rows[end, 2] = max(rows[end, 2], math.hypot(x, y))
                 point += 1
         for k in range(len(times)):
-            rows[k, 2] += motion[_GROWTH] * abs(motion[_AGES] * age + times[k])
+            rows[k, 2] += motion[GROWTH] * abs(motion[_AGES] * age + times[k])
     return table

@@ -1,0 +1,188 @@
+"""A search in space and time for a course through traffic, far beyond the end of any plan.
+
+A course makes for one velocity in each stage. Of all courses, the search finds one whose worst
+stage lacks the least room, and tries first those that get on along the route.
+"""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
+from coco_ros.systems.freeflyer.mpc.clearance import State
+from coco_ros.systems.freeflyer.mpc.stages import (
+    STAGE,
+    STAGES,
+    Field,
+    field_of,
+    gather_close,
+    stage_lack,
+)
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import STEP, Scale
+from coco_ros.systems.freeflyer.world.geometry import Indices
+from coco_ros.systems.freeflyer.world.traffic import Traffic
+
+#: As shares of the speed limit. One more choice makes for the route, so as to fit narrow ways.
+_VELOCITIES = np.array(
+    [(0.0, 0.0)]
+    + [(math.cos(n * math.pi / 6), math.sin(n * math.pi / 6)) for n in range(12)]
+    + [(math.cos(n * math.pi / 3) / 2, math.sin(n * math.pi / 3) / 2) for n in range(6)]
+)
+_CHOICES = len(_VELOCITIES) + 1
+#: Lacks are told apart in steps of this, in the model's units.
+_GRADE = 0.05
+#: One node is expanded in each cell of each stage. Their side, and its growth with each stage.
+_CELL, _COARSENING = 0.2, 0.02
+#: The search gives up after so many nodes, or tests of a stage against a solid.
+_MOST_NODES, _MOST_TESTS = 1000, 60_000
+#: The size of the hash table of cells: a prime.
+_SLOTS = 8191
+#: The route is marked twice in each stage's length. A node makes for the mark this far ahead.
+_LEAD = 3
+#: A node's columns, after its state.
+_PARENT, _STAGE, _MARK, _LACK, _RANK, _CELL_KEY, _COLUMNS = range(4, 11)
+
+
+class _Tree(NamedTuple):
+    """The nodes from the root on, the keys of the cells that are done, and the route's marks."""
+
+    nodes: Array
+    done: Indices
+    marks: Array
+
+
+@allocating
+def _mark_route(route: Array, spacing: float) -> Array:
+    marks, leg, along = np.empty((2 * STAGES + _LEAD + 1, 2)), 0, 0.0
+    for mark in range(len(marks)):
+        while True:
+            dx, dy = route[leg + 1, 0] - route[leg, 0], route[leg + 1, 1] - route[leg, 1]
+            length = math.sqrt(dx * dx + dy * dy)
+            if along <= length or leg + 2 == len(route):
+                break
+            leg, along = leg + 1, along - length
+        share = min(along / max(length, 1e-12), 1.0)
+        marks[mark, 0], marks[mark, 1] = route[leg, 0] + share * dx, route[leg, 1] + share * dy
+        along += spacing
+    return marks
+
+
+@compiled
+def _nearest_mark(marks: Array, first: int, last: int, x: float, y: float) -> int:
+    """Only marks that the node may have come to are tried: another may be behind a wall."""
+    nearest, least = 0, math.inf
+    for mark in range(max(first, 0), min(last + 1, len(marks) - _LEAD)):
+        square = (marks[mark, 0] - x) ** 2 + (marks[mark, 1] - y) ** 2
+        if square < least:
+            nearest, least = mark, square
+    return nearest
+
+
+@inlined
+def _capped(x: float, y: float, limit: float) -> tuple[float, float]:
+    share = min(limit / max(math.sqrt(x * x + y * y), 1e-300), 1.0)
+    return share * x, share * y
+
+
+@inlined
+def _is_done(tree: _Tree, key: int) -> bool:
+    return bool(tree.done[key % _SLOTS] == key)
+
+
+@compiled
+def _expand(tree: _Tree, field: Field, node: int, count: int) -> tuple[int, int]:
+    """Add a node's children after the `count` nodes. Returns the new count, and the tests made."""
+    nodes, scale, span = tree.nodes, field.scale, STAGE * field.scale.step
+    x, y, vx, vy = start = nodes[node, 0], nodes[node, 1], nodes[node, 2], nodes[node, 3]
+    stage, mark = int(nodes[node, _STAGE]), int(nodes[node, _MARK])
+    mark = _nearest_mark(tree.marks, mark - 2, mark + 4, x, y)
+    aim_x, aim_y = tree.marks[mark + _LEAD, 0], tree.marks[mark + _LEAD, 1]
+    still, moving = gather_close(field, start, stage)
+    side = scale.length * (_CELL + _COARSENING * (stage + 1 - nodes[0, _STAGE]))
+    stopping = scale.length / scale.speed / 2
+    for choice in range(_CHOICES):
+        if choice < len(_VELOCITIES):
+            wx, wy = _VELOCITIES[choice, 0] * scale.speed, _VELOCITIES[choice, 1] * scale.speed
+        else:
+            wx, wy = _capped((aim_x - x) / span - vx / 2, (aim_y - y) / span - vy / 2, scale.speed)
+        dvx, dvy = _capped(wx - vx, wy - vy, STAGE * STEP * scale.speed)
+        end: State = (x + (vx + dvx / 2) * span, y + (vy + dvy / 2) * span, vx + dvx, vy + dvy)
+        # Cells hold where a node would come to rest, which tells velocities apart too.
+        rest_x, rest_y = end[0] + stopping * end[2], end[1] + stopping * end[3]
+        column = math.floor((rest_x - nodes[0, 0]) / side) % 1009
+        key = (column * 1009 + math.floor((rest_y - nodes[0, 1]) / side) % 1009) * 31 + stage + 1
+        if _is_done(tree, key):
+            continue
+        lack = stage_lack(field, start, (dvx / span, dvy / span), stage, still, moving)
+        if lack == math.inf:
+            continue
+        child, count = nodes[count], count + 1
+        child[0], child[1], child[2], child[3] = end
+        child[_PARENT], child[_STAGE], child[_MARK], child[_CELL_KEY] = node, stage + 1, mark, key
+        child[_LACK] = max(nodes[node, _LACK], math.floor(lack / (_GRADE * scale.length) + 0.5))
+        to_go = math.sqrt((rest_x - aim_x) ** 2 + (rest_y - aim_y) ** 2) / (span * scale.speed)
+        child[_RANK] = 100 * (100 * child[_LACK] - stage) + to_go - mark / 2
+    scanned = len(field.near) + len(field.traffic.solids)
+    return count, _CHOICES * (still + moving) + scanned // 8
+
+
+@allocating
+def _search(tree: _Tree, field: Field, too_much: float) -> int:
+    """Best first. Returns the first node to reach the latest stage that any has reached."""
+    nodes, waiting = tree.nodes, [(0.0, 0)]
+    count, furthest, expanded, tests = 1, 0, 0, 0
+    while waiting and expanded < _MOST_NODES and tests < _MOST_TESTS:
+        node = heapq.heappop(waiting)[1]
+        key = int(nodes[node, _CELL_KEY])
+        if nodes[node, _LACK] >= too_much:
+            break
+        if _is_done(tree, key):
+            continue
+        tree.done[key % _SLOTS] = key
+        furthest = node if nodes[node, _STAGE] > nodes[furthest, _STAGE] else furthest
+        if nodes[node, _STAGE] == STAGES:
+            break
+        first = count
+        count, made = _expand(tree, field, node, count)
+        expanded, tests = expanded + 1, tests + made
+        for child in range(first, count):
+            heapq.heappush(waiting, (nodes[child, _RANK], child))
+    return furthest
+
+
+@entry
+def find_course(
+    state: Array,
+    stage: int,
+    route: Array,
+    solids: Array,
+    traffic: Traffic,
+    now: float,
+    scale: Scale,
+    caution: float,
+    too_much: float,
+) -> tuple[float, Array]:
+    """The lack of the best course from `state` at the start of `stage`, and its states.
+
+    The lack is a whole number, and 0 for a clear course. If none was found that lacks less than
+    `too_much`, it is infinite, and the states are those of the course that lasted longest.
+    `caution` is as in `field_of`.
+    """
+    marks = _mark_route(route, STAGE * scale.step * scale.speed / 2)
+    nodes = np.empty((_MOST_NODES * _CHOICES + 1, _COLUMNS))
+    for column in range(_COLUMNS):
+        nodes[0, column] = state[column] if column < 4 else 0.0
+    nodes[0, _MARK] = _nearest_mark(marks, 0, 2 * stage, state[0], state[1])
+    nodes[0, _STAGE], nodes[0, _CELL_KEY] = stage, -1
+    tree = _Tree(nodes, np.zeros(_SLOTS, np.int32), marks)
+    node = _search(tree, field_of(state, stage, solids, traffic, now, scale, caution), too_much)
+    lack = nodes[node, _LACK] if nodes[node, _STAGE] == STAGES else math.inf
+    states = np.empty((int(nodes[node, _STAGE]) - stage + 1, 4))
+    for knot in range(len(states) - 1, -1, -1):
+        for column in range(4):
+            states[knot, column] = nodes[node, column]
+        node = int(nodes[node, _PARENT])
+    return lack, states

@@ -1,0 +1,79 @@
+"""Watch for traps that close further ahead than a plan sees, and set a course that avoids them."""
+
+import math
+
+import numpy as np
+
+from coco_ros.systems.freeflyer.mpc.courses import find_course
+from coco_ros.systems.freeflyer.mpc.plan import Flown, Plan, straight_stop
+from coco_ros.systems.freeflyer.mpc.stages import STAGE, STAGES
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import HORIZON, Scale
+from coco_ros.systems.freeflyer.world.traffic import World
+
+NO_COURSE: Flown = (np.empty(0), np.empty((0, 4)), np.empty((0, 2)), 0.0)
+#: Steps between two looks at plans that follow the route; and for which a course replaces it.
+_LOOK_EVERY, _KEEP_FOR = 0.8, STAGE
+#: Room for doubt beyond a plan's own, in the model's units.
+_CAUTION = 0.5
+#: Steps of trouble after which that room is given up, or steady traffic might bar a way for ever.
+_PATIENCE = STAGE * STAGES
+#: The stages of a course that a manoeuvre flies before it stops.
+_FLOWN = 3
+
+
+class Lookout:
+    """A plan ends at rest. It leads into a trap if no clear course goes on from there."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the course and the clock."""
+        self._course: Plan | None = None
+        self._looked_at, self._troubled_since = -math.inf, math.inf
+
+    def course(self, now: float, scale: Scale) -> Flown:
+        """What plans are to track in place of the route, or NO_COURSE."""
+        since = now - self._looked_at
+        if since >= _KEEP_FOR * scale.step:
+            self._course = None
+        return NO_COURSE if self._course is None else (*self._course, since)
+
+    def steers_off(
+        self, plan: Plan, state: Array, route: Array, world: World, scale: Scale
+    ) -> bool:
+        """Look, if it is time. True if it sets a course that lacks less than any after `plan`."""
+        if self._course or world.now - self._looked_at < _LOOK_EVERY * scale.step:
+            return False
+        self._looked_at, caution = world.now, _CAUTION * scale.length
+        onward = (plan.states[-1], HORIZON // STAGE, route, *world, scale)
+        lack, _ = find_course(*onward, caution, math.inf)
+        self._troubled_since = min(self._troubled_since, world.now) if lack else math.inf
+        if world.now - self._troubled_since > _PATIENCE * scale.step:
+            (lack, _), caution = find_course(*onward, 0.0, math.inf), 0.0
+        if lack:
+            less, states = find_course(state, 0, route, *world, scale, caution, lack)
+            self._course = _timed(states, scale) if less < lack else None
+        return self._course is not None
+
+    def manoeuvre(
+        self, state: Array, route: Array, world: World, scale: Scale
+    ) -> tuple[Plan, bool]:
+        """Set the best course from here. Returns its start with a stop, and whether it is clear."""
+        caution = _CAUTION * scale.length
+        lack, states = find_course(state, 0, route, *world, scale, caution, math.inf)
+        self._course, self._looked_at = (
+            _timed(states, scale) if lack < math.inf else None,
+            world.now,
+        )
+        start = _timed(states[: _FLOWN + 1], scale)
+        stop = straight_stop(start.states[-1], scale.speed**2 / scale.length)
+        rows = (np.concatenate([a[:-1], b]) for a, b in zip(start[1:], stop[1:], strict=True))
+        return Plan(np.append(start.times, start.times[-1] + stop.times[1]), *rows), lack == 0
+
+
+def _timed(states: Array, scale: Scale) -> Plan:
+    span, accelerations = STAGE * scale.step, np.zeros((len(states), 2))
+    accelerations[:-1] = (states[1:, 2:] - states[:-1, 2:]) / span
+    return Plan(np.arange(len(states)) * span, states, accelerations)

@@ -1,0 +1,123 @@
+"""How much room one stage of a course lacks. A stage is a few steps at one acceleration."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coco_ros.systems.freeflyer.jit import allocating, compiled
+from coco_ros.systems.freeflyer.mpc.clearance import (
+    State,
+    allowed_distance,
+    footing_of,
+    seen_from,
+    step_room,
+)
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import HORIZON, Scale
+from coco_ros.systems.freeflyer.world.geometry import Indices, list_in
+from coco_ros.systems.freeflyer.world.solids import box_gap, line_gap
+from coco_ros.systems.freeflyer.world.traffic import GROWTH, SOLIDS_END, Traffic, forecast
+
+#: The steps in a stage, and the stages from now to the end of a course.
+STAGE, STAGES = 3, 18
+#: Room for the margin weighs this much more than room for doubt; and beside still solids, this.
+SURE, STILL = 4.0, 16.0
+#: In the model's units: room beyond a plan's, so that a plan can follow; and the chords' error.
+_SPARE, _PRECISION = 0.04, 0.004
+
+
+class Field(NamedTuple):
+    """The obstacles within a course's reach."""
+
+    solids: Array
+    near: Indices
+    #: The distance to keep from each of `near`.
+    needs: Array
+    traffic: Traffic
+    #: For each shape, at the start of each stage: its shift (x, y), and the distance to keep.
+    table: Array
+    scale: Scale
+    #: What `gather_close` found: places in `near`; and rows (shape, its solid).
+    close_still: Indices
+    close_moving: Indices
+
+
+@allocating
+def field_of(
+    state: Array,
+    stage: int,
+    solids: Array,
+    traffic: Traffic,
+    now: float,
+    scale: Scale,
+    caution: float,
+) -> Field:
+    """For courses from `state` at the start of `stage`.
+
+    Past a plan's end, doubt grows by `caution` metres at most, or it would soon fill any room.
+    """
+    times = np.empty(STAGES + 1)
+    for k in range(STAGES + 1):
+        times[k] = k * STAGE * scale.step
+    table = forecast(traffic.motions, traffic.paths, now, times)
+    for shape in range(len(table)):
+        for k in range(STAGES + 1):
+            late = traffic.motions[shape, GROWTH] * (times[k] - HORIZON * scale.step)
+            doubt = max(table[shape, k, 2] - max(late - caution, 0.0), 0.0)
+            table[shape, k, 2] = scale.keep_out + doubt + _SPARE * scale.length * min(k / 2, 1.0)
+    out = times[STAGES - stage] * max(math.hypot(state[2], state[3]), scale.speed) + scale.keep_out
+    box = (state[0] - out, state[0] + out, state[1] - out, state[1] + out)
+    found = np.empty(len(solids), np.int32)
+    near = found[: list_in(solids, box, found)]
+    needs, footing = np.empty(len(near)), footing_of(state, scale)
+    for n in range(len(near)):
+        needs[n] = allowed_distance(solids, near[n], scale.keep_out, footing)
+    close = (np.empty(len(near), np.int32), np.empty((len(traffic.solids), 2), np.int32))
+    return Field(solids, near, needs, traffic, table, scale, *close)
+
+
+@compiled
+def gather_close(field: Field, start: State, stage: int) -> tuple[int, int]:
+    """List the solids that any stage from `start` could come near. Counts the still and moving."""
+    (x, y, vx, vy), table, still, moving, first = start, field.table, 0, 0, 0
+    reach = STAGE * field.scale.step * max(field.scale.speed, math.sqrt(vx * vx + vy * vy))
+    for n in range(len(field.near)):
+        if box_gap(field.solids, field.near[n], x, x, y, y) < reach + field.needs[n]:
+            field.close_still[still], still = n, still + 1
+    for shape in range(len(table)):
+        ax, ay = x - table[shape, stage, 0], y - table[shape, stage, 1]
+        bx, by = x - table[shape, stage + 1, 0], y - table[shape, stage + 1, 1]
+        need = max(table[shape, stage, 2], table[shape, stage + 1, 2])
+        last = int(field.traffic.motions[shape, SOLIDS_END])
+        for i in range(first, last):
+            if line_gap(field.traffic.solids, i, ax, ay, bx, by) < reach + need:
+                field.close_moving[moving, 0], field.close_moving[moving, 1] = shape, i
+                moving += 1
+        first = last
+    return still, moving
+
+
+@compiled
+def stage_lack(
+    field: Field, start: State, push: tuple[float, float], stage: int, still: int, moving: int
+) -> float:
+    """The weighted metres that it lacks at worst; infinite if it loses half a still keep-out.
+
+    A lack in traffic counts for less the later it comes.
+    """
+    scale, lack = field.scale, 0.0
+    span, precision = STAGE * scale.step, _PRECISION * scale.length
+    for n in field.close_still[:still]:
+        need = field.needs[n]
+        room = step_room(field.solids, field.near[n], start, push, span, (need, need), precision)
+        if room < -need / 2:
+            return math.inf
+        lack = max(lack, -STILL * room)
+    for n in range(moving):
+        rows, i = field.table[field.close_moving[n, 0]], field.close_moving[n, 1]
+        seen, needs = seen_from(rows, stage, start, span), (rows[stage, 2], rows[stage + 1, 2])
+        room = step_room(field.traffic.solids, i, seen, push, span, needs, precision)
+        room += SURE * min(room + needs[1] - scale.keep_out, 0.0)
+        lack = max(lack, -room * (1 - stage / STAGES / 2))
+    return lack
