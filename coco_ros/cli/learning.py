@@ -215,8 +215,9 @@ def _find_problem(
             fix += "; a cart-pole's file goes after `cartpole --plant`"
         raise ParameterError(f"no problem {name!r}; {fix}")
     if name == "freeflyer" and is_dataset(folder):
+        from coco_ros.systems.freeflyer.mpc.boxes import is_box_model
         from coco_ros.systems.freeflyer.mpc.problem import build_for_boxes
 
-        if "window" in DataSet.open(folder).base.program.parameters:
+        if is_box_model(DataSet.open(folder).base.program.parameters):
             return build_for_boxes()
     return build_problem(name)

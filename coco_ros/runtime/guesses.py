@@ -38,7 +38,7 @@ class Guesses:
                 self._x[:] = guess.x
                 return True
             guess = dict(guess)
-        if not isinstance(guess, Mapping):
+        if not isinstance(guess, (dict, Mapping)):
             raise ParameterError(
                 f"guess must be a Result or a dict of values by name, not a {type(guess).__name__}"
             )
@@ -49,7 +49,7 @@ class Guesses:
                 raise ParameterError(f"guess: no output {name!r}; choose from {names}")
             picks, values = self._outputs.readers[name].picks, self._numbers(name, value)
             if picks is not None:
-                self._x[picks] = values
+                self._x.put(picks, values)
             else:
                 entries, variables, slopes, offsets = self._inverses[name]
                 self._x[variables] = (values.ravel()[entries] - offsets) / slopes

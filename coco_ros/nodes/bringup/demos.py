@@ -15,8 +15,8 @@ import coco_ros
 from coco_ros.msg import PlanStatus
 from coco_ros.nodes.bringup.description import BringUp
 from coco_ros.nodes.bringup.graph import Graph
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.frames import Array, vector
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.sim.freeflyer import GOAL_DISTANCE, REST_SPEED
 from coco_ros.sim.plant import CartPole
 from coco_ros.srv import PlanGrasp

@@ -11,8 +11,8 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
 from coco_ros.nodes.cartpole.rates import RateCheck
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.cartpole import physics
 from coco_ros.systems.cartpole.controller import Command, checked_state

@@ -9,14 +9,11 @@ from builtin_interfaces.msg import Time
 from pydantic import Field
 
 from coco_ros.nodes.common.base import CocoNode
-from coco_ros.nodes.common.health import ERROR, WARN
+from coco_ros.nodes.common.health import ERROR, NOTICE, WARN
 from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.nodes.common.qos import NEWEST
+from coco_ros.nodes.common.stamps import EPOCH_GAP, REORDERING, seconds
 from coco_ros.runtime.errors import CocoError
-
-_EPOCH_GAP = 1e8  # Seconds; only simulation time and wall time are this far apart.
-_REORDERING = 0.05  # Seconds; a smaller step back is a late message, not a new timeline.
-_NOTICE = 3.0  # Seconds for which a passing fault stays in the diagnostics.
 
 
 class ControlSettings(NodeSettings):
@@ -26,11 +23,6 @@ class ControlSettings(NodeSettings):
 
 
 SettingsT = TypeVar("SettingsT", bound=ControlSettings)
-
-
-def seconds(stamp: Time) -> float:
-    """A stamp or duration message in seconds."""
-    return float(stamp.sec + 1e-9 * stamp.nanosec)
 
 
 class ControlNode(CocoNode[SettingsT]):
@@ -122,17 +114,17 @@ class ControlNode(CocoNode[SettingsT]):
         clock = self.now()
         now = seconds(stamp) or clock
         step_back = self._last_time - now
-        if 0 < step_back <= _REORDERING:
+        if 0 < step_back <= REORDERING:
             return None
         if step_back > 0:
             notice = f"time jumped back by {step_back:.3g} s; the controller was reset"
-            self.health.fault("jump", notice, WARN, lasts=_NOTICE)
+            self.health.fault("jump", notice, WARN, lasts=NOTICE)
             self._interrupted = True
             self.on_time_jump()
         self._last_time = now
         if mismatch := self._clock_mismatch(clock, now):
             # The controller needs only the stamps, and control is safer than drift.
-            self.health.fault("clock", mismatch, WARN, lasts=_NOTICE)
+            self.health.fault("clock", mismatch, WARN, lasts=NOTICE)
         elif clock - now > self.settings.state_timeout:
             raise CocoError(
                 f"its stamp is {clock - now:.3g} s old; synchronise the clocks "
@@ -147,9 +139,9 @@ class ControlNode(CocoNode[SettingsT]):
 
     def _clock_mismatch(self, clock: float, stamp: float) -> str:
         if not self.get_parameter("use_sim_time").value:
-            if clock - stamp > _EPOCH_GAP:
+            if clock - stamp > EPOCH_GAP:
                 return f"{self._topic} is stamped in simulation time; set use_sim_time to true"
-        elif stamp - clock > _EPOCH_GAP:
+        elif stamp - clock > EPOCH_GAP:
             return f"use_sim_time is true but {self._topic} is stamped in wall time; set it false"
         elif clock == 0 and not self.count_publishers(topic := self.resolve_topic_name("/clock")):
             return (

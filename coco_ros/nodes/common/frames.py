@@ -10,6 +10,7 @@ from rclpy.node import Node
 from rclpy.time import Time
 from std_msgs.msg import Header
 
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.runtime.errors import ParameterError
 
 Array = NDArray[np.float64]
@@ -88,7 +89,7 @@ class Frames:
                 f"it is in frame '{source}' but the planning frame is '{self._frame}'; "
                 f"send it in '{self._frame}' or {fix}"
             )
-        if stamp is not None and 0 < stamp.sec + 1e-9 * stamp.nanosec < latest.stamp:
+        if stamp is not None and 0 < seconds(stamp) < latest.stamp:
             then = self.between(source, self._frame, Time.from_msg(stamp))
             return latest._replace(pose=(then or latest).pose)
         return latest
@@ -103,9 +104,8 @@ class Frames:
             found = self._buffer.lookup_transform_core(target, source, when or Time())
         except self._failure:
             return None
-        pose, stamp = found.transform, found.header.stamp
-        seconds = stamp.sec + 1e-9 * stamp.nanosec
-        return Link(source, target, matrix(pose.translation, pose.rotation), seconds)
+        pose, stamp = found.transform, seconds(found.header.stamp)
+        return Link(source, target, matrix(pose.translation, pose.rotation), stamp)
 
     def staleness(self, link: Link) -> str:
         """Why the link cannot be trusted now, or ""."""

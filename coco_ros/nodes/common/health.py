@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from coco_ros.runtime.result import Result
 
 OK, WARN, ERROR = PlanStatus.OK, PlanStatus.WARN, PlanStatus.ERROR
+#: Seconds for which a passing fault stays in the diagnostics.
+NOTICE = 3.0
 
 
 class _Finding(NamedTuple):

@@ -13,10 +13,11 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from coco_ros.msg import ObstacleArray, TrackedObstacleArray
-from coco_ros.nodes.common.control import ControlNode, seconds
+from coco_ros.nodes.common.control import ControlNode
 from coco_ros.nodes.common.frames import Array, Frames
 from coco_ros.nodes.common.health import WARN
 from coco_ros.nodes.common.inputs import Input
+from coco_ros.nodes.common.stamps import EPOCH_GAP, seconds
 from coco_ros.nodes.common.worker import Worker
 from coco_ros.nodes.freeflyer import unpacking
 from coco_ros.nodes.freeflyer.motion import Motion
@@ -35,8 +36,8 @@ except ImportError:
     OccupancyGridUpdate = None
 
 _MANY_OBSTACLES, _MANY_TRACKS = 200, 30  # More are too slow to place between two states.
-#: Seconds by which a track's stamp may be behind and ahead of the states', and be on their clock.
-_BEHIND, _AHEAD = 1e8, 1.0
+#: Seconds by which a track's stamp may be ahead of the states', and be on their clock.
+_AHEAD = 1.0
 
 
 class _GridTopic:
@@ -184,7 +185,7 @@ class Perception:
             return
         now, stamp = self._motion.time_now(self._node.now()), seconds(header.stamp)
         cover = partial(
-            shadows_of_tracks, data, stamp if stamp and -_AHEAD < now - stamp < _BEHIND else now
+            shadows_of_tracks, data, stamp if stamp and -_AHEAD < now - stamp < EPOCH_GAP else now
         )
         self._surroundings.replace(
             "tracked_obstacles", Source(header, cover, heavy=count > _MANY_TRACKS)

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.frames import Array, Frames
-from coco_ros.nodes.common.health import WARN, Health
+from coco_ros.nodes.common.health import NOTICE, WARN, Health
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.nodes.common.worker import Worker
 from coco_ros.nodes.freeflyer.motion import Body, Motion
 from coco_ros.nodes.freeflyer.unpacking import Measurement
@@ -19,7 +19,6 @@ from coco_ros.systems.freeflyer.sensing.poses import Drift
 
 _WAITING_SCANS, _WAITING_CLOUDS = 16, 4
 _LONGEST_WAIT = 1.0  # Seconds by which a stamp may be ahead of the states'.
-_NOTICE = 3.0  # Seconds for which a bad message stays in the diagnostics.
 
 
 class Sensor:
@@ -78,7 +77,7 @@ class Sensor:
             self._void = not usable
             if self._void:
                 notice = f"{self._topic} holds only NaN or invalid readings; check the sensor"
-                self._health.fault(self._topic, notice, WARN, _NOTICE)
+                self._health.fault(self._topic, notice, WARN, NOTICE)
         body = self._motion.body
         if not new_state:
             return
@@ -150,4 +149,4 @@ class Sensor:
 
     def _refuse(self, error: ParameterError) -> None:
         self._refusal = f"refused {self._topic}: {error}"
-        self._health.fault(self._topic, self._refusal, WARN, _NOTICE)
+        self._health.fault(self._topic, self._refusal, WARN, NOTICE)

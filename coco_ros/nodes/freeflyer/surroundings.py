@@ -11,8 +11,8 @@ import numpy as np
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.frames import Array, Frames, Link
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.nodes.common.worker import Worker
 from coco_ros.nodes.freeflyer.motion import Motion
 from coco_ros.nodes.freeflyer.shapes import LISTS, is_annotation, shadows_of_marker

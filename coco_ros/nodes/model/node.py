@@ -13,7 +13,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from coco_ros.nodes.common.base import CocoNode, run
-from coco_ros.nodes.common.health import ERROR, OK, WARN
+from coco_ros.nodes.common.health import ERROR, NOTICE, OK, WARN
 from coco_ros.nodes.common.inputs import Input
 from coco_ros.nodes.common.qos import LATCHED, NEWEST
 from coco_ros.nodes.model.inputs import Feed
@@ -26,8 +26,6 @@ from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.runtime.policy import find_model
 from coco_ros.runtime.recorder import recording_policy
 from coco_ros.runtime.storage.model_file import read_model
-
-_NOTICE = 3.0  # Seconds for which a passing fault stays in the diagnostics.
 
 
 class _Bindable(LifecycleNode):
@@ -140,7 +138,7 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
         now = time.monotonic()
         lacking = self.planner.lacking(now)
         self._report_idle(lacking)
-        if not self.get_clock().now().nanoseconds and now - self._activated > _NOTICE:
+        if not self.get_clock().now().nanoseconds and now - self._activated > NOTICE:
             clock = self.resolve_topic_name("/clock")
             notice = f"use_sim_time is true but no time has come on {clock}; publish it"
             self.health.fault("no clock", notice, WARN, lasts=1.0)
@@ -173,7 +171,7 @@ class ModelPlanner(CocoNode[ModelSettings], _Bindable):
             return
         self._solve_if_due()
         if warning:
-            self.health.fault("clock", warning, WARN, lasts=_NOTICE)
+            self.health.fault("clock", warning, WARN, lasts=NOTICE)
 
     def _on_rate(self) -> None:
         self.planner.due = self.active

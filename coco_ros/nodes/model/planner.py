@@ -5,16 +5,13 @@ from typing import Any, NamedTuple
 
 from builtin_interfaces.msg import Time
 
-from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.stamps import EPOCH_GAP, REORDERING, seconds
 from coco_ros.nodes.model.inputs import Feed
 from coco_ros.nodes.model.settings import ModelSettings
 from coco_ros.nodes.model.wiring import Wiring
 from coco_ros.runtime.errors import CocoError, ParameterError
 from coco_ros.runtime.policy import Policy
 from coco_ros.runtime.result import Result, Status
-
-_EPOCH_GAP = 1e8  # Seconds; only simulation time and wall time are this far apart.
-_REORDERING = 0.05  # Seconds; a smaller step back is a late message, not a new timeline.
 
 
 class Outcome(NamedTuple):
@@ -47,7 +44,7 @@ class Planner:
         try:
             if sent:
                 step_back = self._stamps.get(feed.topic, 0.0) - sent
-                if 0 < step_back <= _REORDERING:
+                if 0 < step_back <= REORDERING:
                     return ""
                 self._stamps[feed.topic] = sent
                 warning = self._check_time(feed, clock - sent, step_back, lifetime)
@@ -94,7 +91,7 @@ class Planner:
     def _check_time(self, feed: Feed, age: float, step_back: float, lifetime: float) -> str:
         if step_back > 0:
             self._guess = None
-        if abs(age) > _EPOCH_GAP:
+        if abs(age) > EPOCH_GAP:
             kind, setting = ("simulation", "true") if age > 0 else ("wall", "false")
             return f"{feed.topic} is stamped in {kind} time; set use_sim_time to {setting}"
         if age > lifetime:

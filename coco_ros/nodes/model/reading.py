@@ -6,7 +6,7 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from coco_ros.nodes.common.control import seconds
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.nodes.model.schema import ANGLES, TEXT, TIMES, Step, fields_of, numbers_in, parse_path
 from coco_ros.nodes.model.selection import MAX_LENGTH
 from coco_ros.nodes.model.settings import counted

@@ -8,9 +8,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
 from coco_ros.nodes.common.base import run
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.qos import NEWEST
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.nodes.simulation.simulated_robot import RobotSettings, SimulatedRobot
 from coco_ros.sim.gazebo.lead_in import LeadIn
 from coco_ros.sim.gazebo.modern import JOINT_STATES_TOPIC, force_topic, velocity_topic

@@ -14,10 +14,10 @@ from std_msgs.msg import Float64MultiArray, Header
 
 from coco_ros.msg import ObstacleArray, TrackedObstacleArray
 from coco_ros.nodes.common.base import CocoNode
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.markers import xyz
 from coco_ros.nodes.common.parameters import NodeSettings
 from coco_ros.nodes.common.qos import LATCHED
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.nodes.simulation.appearance import Appearance
 from coco_ros.nodes.simulation.scenery import is_tracked, obstacle_messages, tracked_message
 from coco_ros.sim.outlines import Outline

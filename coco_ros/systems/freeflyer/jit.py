@@ -10,7 +10,10 @@ from numba import njit
 
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
 
-__all__ = ["allocating", "compiled", "entry", "inlined"]
+__all__ = ["Unnamed", "allocating", "compiled", "entry", "inlined"]
+
+#: A named tuple's `[:]`. Numba takes as long to recognise a named one as to check a whole plan.
+Unnamed = tuple[Any, ...]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

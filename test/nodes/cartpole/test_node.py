@@ -20,8 +20,8 @@ from visualization_msgs.msg import MarkerArray
 
 from coco_ros.msg import PlanStatus
 from coco_ros.nodes.cartpole.node import CartpoleSettings
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.parameters import validated
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.sim.mujoco_plant import MujocoPlant
 from coco_ros.sim.plant import CartPole

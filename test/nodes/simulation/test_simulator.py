@@ -14,8 +14,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 
 from coco_ros.msg import ObstacleArray, PlanStatus
-from coco_ros.nodes.common.control import seconds
 from coco_ros.nodes.common.qos import LATCHED
+from coco_ros.nodes.common.stamps import seconds
 from coco_ros.sim.gazebo.install import find_or_install
 from coco_ros.sim.stage import read_stage
 from coco_ros.systems.cartpole.runs import DEMO_START

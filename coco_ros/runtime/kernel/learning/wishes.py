@@ -26,6 +26,8 @@ class Wishes(Struct):
     masks: Integers  # [choice]: a bit for each alternative wished for
     doubts: Vector  # [alternative]: the lower, the more it is wished for
     unfinished: Indices  # [alternative]: whether its doubt is only a lower bound
+    next_bits: Integers  # [choice]: the least doubtful alternative that is left out
+    next_doubts: Vector
 
     need_starts: Indices  # [alternative]: the first of the stated alternatives that it demands
     needs: Indices
@@ -51,6 +53,8 @@ def build_wishes(model: Model, restatement: Restatement, layout: Layout) -> Wish
         masks=np.zeros(len(layout.assigned)),
         doubts=np.zeros(needs.shape[0]),
         unfinished=np.zeros(needs.shape[0]),
+        next_bits=np.zeros(len(layout.assigned)),
+        next_doubts=np.zeros(len(layout.assigned)),
         need_starts=needs.indptr,
         needs=needs.indices,
         booleans=np.append(np.full(others, NONE), np.repeat(stated.booleans, 2)),
@@ -153,6 +157,18 @@ def wish_for_guess(wishes: Wishes, layout: Layout, guess: Vector) -> bool:
     return may_gain
 
 
+@inlined
+def _find_next_wish(wishes: Wishes, layout: Layout, choice: int) -> None:
+    first, bit, least = signed(layout.choice_starts[choice]), 0, math.inf
+    left = layout.all_allowed[choice] & ~wishes.masks[choice]
+    while left:
+        doubt = abs(wishes.doubts[first + trailing_zeros(left)])
+        if doubt < least:
+            bit, least = left & -left, doubt
+        left &= left - 1
+    wishes.next_bits[choice], wishes.next_doubts[choice] = bit, least
+
+
 @compiled
 def wish_for_more(wishes: Wishes, layout: Layout, count: int) -> None:
     """Add this many of the least doubtful alternatives that are left out."""
@@ -160,18 +176,17 @@ def wish_for_more(wishes: Wishes, layout: Layout, count: int) -> None:
         if wishes.unfinished[alternative]:
             misfit = _worst_row(wishes, layout, alternative, math.inf)
             wishes.doubts[alternative] = misfit if misfit < _CERTAIN else _CERTAIN
+    for choice in range(len(wishes.masks)):
+        _find_next_wish(wishes, layout, choice)
     for _ in range(count):
-        nearest, bit, least = 0, 0, math.inf
+        nearest, least = NONE, math.inf
         for choice in range(len(wishes.masks)):
-            first = signed(layout.choice_starts[choice])
-            left = layout.all_allowed[choice] & ~wishes.masks[choice]
-            while left:
-                doubt = abs(wishes.doubts[first + trailing_zeros(left)])
-                if doubt < least:
-                    nearest, bit, least = choice, left & -left, doubt
-                left &= left - 1
-        if bit:
-            wishes.masks[nearest] |= bit
+            if wishes.next_doubts[choice] < least:
+                nearest, least = choice, wishes.next_doubts[choice]
+        if nearest == NONE:
+            break
+        wishes.masks[nearest] |= wishes.next_bits[nearest]
+        _find_next_wish(wishes, layout, nearest)
 
 
 @compiled

@@ -223,8 +223,10 @@ def _applies(machine: Machine) -> bool:
         return machine.relaxation_first != 0 and is_wanted
     if phase == GUESSING:
         return machine.has_guess != 0
-    if phase in (TRYING, SCORING):
-        return classifies if phase == TRYING else scores
+    if phase == TRYING:
+        return classifies and (mode != LEARNED or machine.own_cost == math.inf)
+    if phase == SCORING:
+        return scores
     is_learned = machine.own_cost < math.inf and machine.source != FROM_GUESS
     if mode == FAST and is_learned and (scores or machine.patience == 0):
         return False

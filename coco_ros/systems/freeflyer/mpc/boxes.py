@@ -6,6 +6,7 @@ shrinks. All lengths are in the model's units, with the robot at 0.
 """
 
 import math
+from collections.abc import Container
 
 import numpy as np
 
@@ -33,10 +34,13 @@ _WALLS = 4
 _ELBOW_ROOM = 0.4
 
 
+def is_box_model(parameters: Container[str]) -> bool:
+    """Whether a `freeflyer` model with these parameters is of this first kind."""
+    return "window" in parameters
+
+
 def just_past_first_bend(route: Array, distance: float) -> Array:
-    """The start of a route, up to `distance` metres along its second leg."""
-    if len(route) < 3:
-        return route
+    """The start of a route that bends, up to `distance` metres along its second leg."""
     share = distance / max(math.dist(route[1, :2], route[2, :2]), distance)
     return np.vstack([route[:2], route[1] + share * (route[2] - route[1])])
 

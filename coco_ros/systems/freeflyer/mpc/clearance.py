@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
+from coco_ros.systems.freeflyer.jit import Unnamed, allocating, compiled, entry, inlined
+from coco_ros.systems.freeflyer.mpc.plan import fly_controls
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Scale
 from coco_ros.systems.freeflyer.world.geometry import bounds_of, list_in
@@ -14,7 +15,8 @@ from coco_ros.systems.freeflyer.world.traffic import SOLIDS_END, Traffic, foreca
 #: Metres by which the chords that stand for a curve may stray from it.
 FINE = 2e-5
 
-State = Footing = tuple[float, float, float, float]
+State = tuple[float, float, float, float]
+Footing = tuple[float, float, float, float]
 
 
 @compiled
@@ -46,7 +48,7 @@ def seen_from(shifts: Array, k: int, state: State, span: float) -> State:
     return state[0] - shifts[k, 0], state[1] - shifts[k, 1], state[2] - vx, state[3] - vy
 
 
-@compiled
+@inlined
 def step_room(
     solids: Array,
     i: int,
@@ -88,7 +90,9 @@ def _still_room(
     bulge = 0.0
     for k in range(len(times) - 1):
         span = times[k + 1] - times[k]
-        bulge = max(bulge, math.hypot(accelerations[k, 0], accelerations[k, 1]) * span * span / 8)
+        bulge = max(
+            bulge, math.sqrt(accelerations[k, 0] ** 2 + accelerations[k, 1] ** 2) * span**2 / 8
+        )
     found, room = np.empty(len(solids), np.int32), 0.0
     for i in found[: list_in(solids, bounds_of(states, distance + bulge), found)]:
         need = allowed_distance(solids, i, distance, footing)
@@ -117,7 +121,21 @@ def _moving_room(
     knots = np.empty(len(times) + (times[-1] < horizon - 1e-6))
     for k in range(len(knots)):
         knots[k] = times[k] if k < len(times) else horizon
-    table, room, first = forecast(traffic.motions, traffic.paths, now, knots), 0.0, 0
+    table = forecast(traffic.motions, traffic.paths, now, knots)
+    return _room_in_forecast(traffic, table, (distance, trust), knots, states, accelerations)
+
+
+@compiled
+def _room_in_forecast(
+    traffic: Traffic,
+    table: Array,
+    wanted: tuple[float, float],
+    knots: Array,
+    states: Array,
+    accelerations: Array,
+) -> float:
+    """`wanted` is the distance to keep, and the share of the doubt that comes on top."""
+    (distance, trust), room, first = wanted, 0.0, 0
     for shape in range(len(table)):
         rows, last = table[shape], int(traffic.motions[shape, SOLIDS_END])
         for k in range(len(knots) - 1):
@@ -155,3 +173,22 @@ def rooms_of(
         _still_room(solids, distance, footing, times, states, accelerations),
         _moving_room(traffic, now, scale, tight, times, states, accelerations),
     )
+
+
+@entry
+def fly_and_check(
+    controls: Array,
+    state: Array,
+    axes: Array,
+    solids: Array,
+    now: float,
+    unnamed: tuple[Unnamed, Unnamed, Unnamed],
+) -> float:
+    """Fill a new plan with `fly_controls`, and return the less of its `rooms_of`."""
+    traffic, scale = Traffic(*unnamed[0]), Scale(*unnamed[1])
+    times, states, accelerations = unnamed[2]
+    fly_controls(controls, state, axes, scale, states, accelerations)
+    still, moving = rooms_of(
+        solids, scale.keep_out, traffic, now, False, scale, times, states, accelerations
+    )
+    return min(still, moving)

@@ -37,13 +37,13 @@ _GRADE = 0.05
 #: One node is expanded in each cell of each stage. Their side, and its growth with each stage.
 _CELL, _COARSENING = 0.2, 0.02
 #: The search gives up after so many nodes, or tests of a stage against a solid.
-_MOST_NODES, _MOST_TESTS = 1000, 60_000
+_MOST_NODES, _MOST_TESTS = 16_000, 50_000
 #: The size of the hash table of cells: a prime.
 _SLOTS = 8191
 #: The route is marked twice in each stage's length. A node makes for the mark this far ahead.
 _LEAD = 3
 #: A node's columns, after its state.
-_PARENT, _STAGE, _MARK, _LACK, _RANK, _CELL_KEY, _COLUMNS = range(4, 11)
+_PARENT, _STAGE, _MARK, _CELL_KEY, _LACK, _IS_CHECKED, _TO_GO, _COLUMNS = range(4, 12)
 
 
 class _Tree(NamedTuple):
@@ -88,20 +88,24 @@ def _capped(x: float, y: float, limit: float) -> tuple[float, float]:
 
 
 @inlined
-def _is_done(tree: _Tree, key: int) -> bool:
-    return bool(tree.done[key % _SLOTS] == key)
+def _is_done(tree: _Tree, cell: int) -> bool:
+    return bool(tree.done[cell % _SLOTS] == cell)
+
+
+@inlined
+def _state_of(nodes: Array, node: int) -> State:
+    return nodes[node, 0], nodes[node, 1], nodes[node, 2], nodes[node, 3]
 
 
 @compiled
-def _expand(tree: _Tree, field: Field, node: int, count: int) -> tuple[int, int]:
-    """Add a node's children after the `count` nodes. Returns the new count, and the tests made."""
-    nodes, scale, span = tree.nodes, field.scale, STAGE * field.scale.step
-    x, y, vx, vy = start = nodes[node, 0], nodes[node, 1], nodes[node, 2], nodes[node, 3]
-    stage, mark = int(nodes[node, _STAGE]), int(nodes[node, _MARK])
+def _expand(tree: _Tree, scale: Scale, node: int, count: int) -> int:
+    """Add a node's children after the `count` nodes, as yet unchecked. Returns the new count."""
+    nodes, span = tree.nodes, STAGE * scale.step
+    x, y, vx, vy = _state_of(nodes, node)
+    stage, mark = int(nodes[node, _STAGE]) + 1, int(nodes[node, _MARK])
     mark = _nearest_mark(tree.marks, mark - 2, mark + 4, x, y)
     aim_x, aim_y = tree.marks[mark + _LEAD, 0], tree.marks[mark + _LEAD, 1]
-    still, moving = gather_close(field, start, stage)
-    side = scale.length * (_CELL + _COARSENING * (stage + 1 - nodes[0, _STAGE]))
+    side = scale.length * (_CELL + _COARSENING * (stage - nodes[0, _STAGE]))
     stopping = scale.length / scale.speed / 2
     for choice in range(_CHOICES):
         if choice < len(_VELOCITIES):
@@ -109,47 +113,66 @@ def _expand(tree: _Tree, field: Field, node: int, count: int) -> tuple[int, int]
         else:
             wx, wy = _capped((aim_x - x) / span - vx / 2, (aim_y - y) / span - vy / 2, scale.speed)
         dvx, dvy = _capped(wx - vx, wy - vy, STAGE * STEP * scale.speed)
-        end: State = (x + (vx + dvx / 2) * span, y + (vy + dvy / 2) * span, vx + dvx, vy + dvy)
+        end = (x + (vx + dvx / 2) * span, y + (vy + dvy / 2) * span, vx + dvx, vy + dvy)
         # Cells hold where a node would come to rest, which tells velocities apart too.
         rest_x, rest_y = end[0] + stopping * end[2], end[1] + stopping * end[3]
-        column = math.floor((rest_x - nodes[0, 0]) / side) % 1009
-        key = (column * 1009 + math.floor((rest_y - nodes[0, 1]) / side) % 1009) * 31 + stage + 1
-        if _is_done(tree, key):
-            continue
-        lack = stage_lack(field, start, (dvx / span, dvy / span), stage, still, moving)
-        if lack == math.inf:
-            continue
-        child, count = nodes[count], count + 1
-        child[0], child[1], child[2], child[3] = end
-        child[_PARENT], child[_STAGE], child[_MARK], child[_CELL_KEY] = node, stage + 1, mark, key
-        child[_LACK] = max(nodes[node, _LACK], math.floor(lack / (_GRADE * scale.length) + 0.5))
-        to_go = math.sqrt((rest_x - aim_x) ** 2 + (rest_y - aim_y) ** 2) / (span * scale.speed)
-        child[_RANK] = 100 * (100 * child[_LACK] - stage) + to_go - mark / 2
-    scanned = len(field.near) + len(field.traffic.solids)
-    return count, _CHOICES * (still + moving) + scanned // 8
+        column = math.floor((rest_x - nodes[0, 0]) / side) % 1024
+        cell = (column * 1024 + math.floor((rest_y - nodes[0, 1]) / side) % 1024) * 32 + stage
+        if not _is_done(tree, cell):
+            child, count = nodes[count], count + 1
+            child[0], child[1], child[2], child[3] = end
+            child[_PARENT], child[_STAGE], child[_MARK], child[_CELL_KEY] = node, stage, mark, cell
+            child[_LACK], child[_IS_CHECKED] = nodes[node, _LACK], 0.0
+            to_go = math.sqrt((rest_x - aim_x) ** 2 + (rest_y - aim_y) ** 2)
+            child[_TO_GO] = to_go / (span * scale.speed) - mark / 2
+    return count
+
+
+@inlined
+def _rank(nodes: Array, node: int) -> float:
+    """The least lack comes first, then the latest stage, then the least way to go."""
+    return float(100 * (100 * nodes[node, _LACK] - nodes[node, _STAGE]) + nodes[node, _TO_GO])
+
+
+@compiled
+def _check(nodes: Array, node: int, field: Field, close: tuple[int, int]) -> bool:
+    """Take in what the stage to a node lacks. False if that is more than its parent's course."""
+    parent, span = int(nodes[node, _PARENT]), STAGE * field.scale.step
+    start = _state_of(nodes, parent)
+    push = ((nodes[node, 2] - start[2]) / span, (nodes[node, 3] - start[3]) / span)
+    lack = stage_lack(field, start, push, int(nodes[parent, _STAGE]), *close)
+    nodes[node, _LACK] = max(nodes[parent, _LACK], np.rint(lack / (_GRADE * field.scale.length)))
+    nodes[node, _IS_CHECKED] = 1.0
+    return bool(nodes[node, _LACK] == nodes[parent, _LACK])
 
 
 @allocating
 def _search(tree: _Tree, field: Field, too_much: float) -> int:
     """Best first. Returns the first node to reach the latest stage that any has reached."""
-    nodes, waiting = tree.nodes, [(0.0, 0)]
-    count, furthest, expanded, tests = 1, 0, 0, 0
-    while waiting and expanded < _MOST_NODES and tests < _MOST_TESTS:
+    nodes, waiting, scan = tree.nodes, [(0.0, 0)], len(field.near) + len(field.traffic.solids)
+    count, furthest, tests, gathered, close = 1, 0, 0, -1, (0, 0)
+    while waiting and count + _CHOICES <= len(nodes) and tests < _MOST_TESTS:
         node = heapq.heappop(waiting)[1]
-        key = int(nodes[node, _CELL_KEY])
-        if nodes[node, _LACK] >= too_much:
-            break
-        if _is_done(tree, key):
+        cell, parent = int(nodes[node, _CELL_KEY]), int(nodes[node, _PARENT])
+        if _is_done(tree, cell):
             continue
-        tree.done[key % _SLOTS] = key
+        # Most nodes never come first, so each is checked only when it does.
+        if not nodes[node, _IS_CHECKED]:
+            if parent != gathered:
+                close = gather_close(field, _state_of(nodes, parent), int(nodes[parent, _STAGE]))
+                gathered, tests = parent, tests + scan // 8
+            tests += close[0] + close[1]
+            if not _check(nodes, node, field, close):
+                if nodes[node, _LACK] < too_much:
+                    heapq.heappush(waiting, (_rank(nodes, node), node))
+                continue
+        tree.done[cell % _SLOTS] = cell
         furthest = node if nodes[node, _STAGE] > nodes[furthest, _STAGE] else furthest
         if nodes[node, _STAGE] == STAGES:
             break
-        first = count
-        count, made = _expand(tree, field, node, count)
-        expanded, tests = expanded + 1, tests + made
+        first, count = count, _expand(tree, field.scale, node, count)
         for child in range(first, count):
-            heapq.heappush(waiting, (nodes[child, _RANK], child))
+            heapq.heappush(waiting, (_rank(nodes, child), child))
     return furthest
 
 
@@ -172,11 +195,11 @@ def find_course(
     `caution` is as in `field_of`.
     """
     marks = _mark_route(route, STAGE * scale.step * scale.speed / 2)
-    nodes = np.empty((_MOST_NODES * _CHOICES + 1, _COLUMNS))
+    nodes = np.empty((_MOST_NODES, _COLUMNS))
     for column in range(_COLUMNS):
         nodes[0, column] = state[column] if column < 4 else 0.0
     nodes[0, _MARK] = _nearest_mark(marks, 0, 2 * stage, state[0], state[1])
-    nodes[0, _STAGE], nodes[0, _CELL_KEY] = stage, -1
+    nodes[0, _STAGE], nodes[0, _CELL_KEY], nodes[0, _IS_CHECKED] = stage, -1, 1
     tree = _Tree(nodes, np.zeros(_SLOTS, np.int32), marks)
     node = _search(tree, field_of(state, stage, solids, traffic, now, scale, caution), too_much)
     lack = nodes[node, _LACK] if nodes[node, _STAGE] == STAGES else math.inf

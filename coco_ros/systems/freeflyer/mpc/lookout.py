@@ -12,8 +12,8 @@ from coco_ros.systems.freeflyer.robot import HORIZON, Scale
 from coco_ros.systems.freeflyer.world.traffic import World
 
 NO_COURSE: Flown = (np.empty(0), np.empty((0, 4)), np.empty((0, 2)), 0.0)
-#: Steps between two looks at plans that follow the route; and for which a course replaces it.
-_LOOK_EVERY, _KEEP_FOR = 0.8, STAGE
+#: Steps after which a course is stale, and the route gets another try.
+_KEEP_FOR = 2.5
 #: Room for doubt beyond a plan's own, in the model's units.
 _CAUTION = 0.5
 #: Steps of trouble after which that room is given up, or steady traffic might bar a way for ever.
@@ -31,22 +31,24 @@ class Lookout:
     def reset(self) -> None:
         """Forget the course and the clock."""
         self._course: Plan | None = None
-        self._looked_at, self._troubled_since = -math.inf, math.inf
+        self._set_at, self._troubled_since = -math.inf, math.inf
 
-    def course(self, now: float, scale: Scale) -> Flown:
+    def course(self, now: float) -> Flown:
         """What plans are to track in place of the route, or NO_COURSE."""
-        since = now - self._looked_at
-        if since >= _KEEP_FOR * scale.step:
+        return NO_COURSE if self._course is None else (*self._course, now - self._set_at)
+
+    def drop_stale(self, now: float, scale: Scale) -> None:
+        """Go back to the route, unless the course is fresh."""
+        if now - self._set_at >= _KEEP_FOR * scale.step:
             self._course = None
-        return NO_COURSE if self._course is None else (*self._course, since)
 
     def steers_off(
         self, plan: Plan, state: Array, route: Array, world: World, scale: Scale
     ) -> bool:
-        """Look, if it is time. True if it sets a course that lacks less than any after `plan`."""
-        if self._course or world.now - self._looked_at < _LOOK_EVERY * scale.step:
+        """Whether it sets a course, as one lacks less room than any that goes on from `plan`."""
+        if self._course is not None:
             return False
-        self._looked_at, caution = world.now, _CAUTION * scale.length
+        self._set_at, caution = world.now, _CAUTION * scale.length
         onward = (plan.states[-1], HORIZON // STAGE, route, *world, scale)
         lack, _ = find_course(*onward, caution, math.inf)
         self._troubled_since = min(self._troubled_since, world.now) if lack else math.inf
@@ -63,7 +65,7 @@ class Lookout:
         """Set the best course from here. Returns its start with a stop, and whether it is clear."""
         caution = _CAUTION * scale.length
         lack, states = find_course(state, 0, route, *world, scale, caution, math.inf)
-        self._course, self._looked_at = (
+        self._course, self._set_at = (
             _timed(states, scale) if lack < math.inf else None,
             world.now,
         )
@@ -76,4 +78,4 @@ class Lookout:
 def _timed(states: Array, scale: Scale) -> Plan:
     span, accelerations = STAGE * scale.step, np.zeros((len(states), 2))
     accelerations[:-1] = (states[1:, 2:] - states[:-1, 2:]) / span
-    return Plan(np.arange(len(states)) * span, states, accelerations)
+    return Plan(np.arange(len(states), dtype=np.float64) * span, states, accelerations)

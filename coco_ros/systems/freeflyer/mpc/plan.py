@@ -77,7 +77,7 @@ def planned_state(
     return state_at(times, states, accelerations, time)
 
 
-@entry
+@compiled
 def fly_controls(
     controls: Array, now: Array, axes: Array, scale: Scale, states: Array, accelerations: Array
 ) -> None:

@@ -10,9 +10,9 @@ import numpy as np
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import needs_guess
 from coco_ros.systems.freeflyer.mpc import boxes
-from coco_ros.systems.freeflyer.mpc.clearance import FINE, rooms_of
+from coco_ros.systems.freeflyer.mpc.clearance import FINE, fly_and_check, rooms_of
 from coco_ros.systems.freeflyer.mpc.lookout import NO_COURSE, Lookout
-from coco_ros.systems.freeflyer.mpc.plan import Flown, Plan, fly_controls, straight_stop
+from coco_ros.systems.freeflyer.mpc.plan import Flown, Plan, straight_stop
 from coco_ros.systems.freeflyer.mpc.posing import Posed, pose
 from coco_ros.systems.freeflyer.mpc.stages import STILL, SURE
 from coco_ros.systems.freeflyer.obstacles import Array
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 _TOLERANCE = 1e-5
 #: An unproven plan is poor from this share of the cost of standing still.
 _STALLED = 0.5
-#: Steps after which other ways through traffic are looked for again.
-_RECONSIDER = 0.8
+#: Steps after which other ways through traffic, and traps, are looked for again.
+_RECONSIDER = 1.2
 
 
 class Planner:
@@ -39,9 +39,9 @@ class Planner:
         self._policy, self._deadline = policy, deadline
         self.fit(robot)
         self.lookout = Lookout()
-        self._needs_guess, self._reconsidered_at = False, -math.inf
+        self._needs_guess, self._reconsidered_at, self._look_is_due = False, -math.inf, False
         #: Whether the model is of the kind that knows only upright boxes that stand still.
-        self.knows_only_boxes = "window" in policy.parameters
+        self.knows_only_boxes = boxes.is_box_model(policy.parameters)
         self._posed = Posed.blank()
         #: What the model was last asked, and its guess. The next replan writes over them.
         self.parameters = {name: getattr(self._posed, name) for name in Posed._fields[2:]}
@@ -53,8 +53,9 @@ class Planner:
                 f"the model is not a free-flyer controller's; use 'freeflyer' ({error})"
             ) from None
         # So that these are compiled too, even if that solve was late.
-        Lookout().manoeuvre(np.zeros(4), np.zeros((2, 3)), World(NO_SOLIDS), self._scale)
-        self.clears_solids(self._flown(np.zeros((HORIZON, 2)), np.zeros(4)), World(NO_SOLIDS))
+        rest, world = np.zeros(4), World(NO_SOLIDS)
+        self.clears_solids(self._flown(np.zeros((HORIZON, 2)), rest, world)[0], world)
+        Lookout().manoeuvre(rest, np.zeros((2, 3)), world, self._scale)
 
     def fit(self, robot: Robot) -> None:
         """Plan within these limits from now on."""
@@ -71,20 +72,10 @@ class Planner:
         if self.knows_only_boxes:
             return self._plan_among_boxes(state, route, world, last)
         if world.traffic is NO_TRAFFIC:
-            return self._plan(state, route, world, last, NO_COURSE)
-        lookout = self.lookout
-        plan, result = self._plan(state, route, world, last, lookout.course(world.now, scale))
-        if plan is not None and lookout.steers_off(plan, state, route, world, scale):
-            course = lookout.course(world.now, scale)
-            return self._plan(state, route, world, course, course)
-        return plan, result
-
-    def _plan(
-        self, state: Array, route: Array, world: World, last: Flown, course: Flown
-    ) -> tuple[Plan | None, Result]:
-        pose(state, route, *world, self._scale, last, course, self._posed)
-        result = self._solve(world)
-        return self._verified(result, state, world), result
+            self._pose(state, route, world, last, NO_COURSE)
+            result = self._solve_still()
+            return self._verified(result, state, world), result
+        return self._plan_in_traffic(state, route, world, last)
 
     def least_bad(
         self, state: Array, route: Array, world: World, fallback: Plan
@@ -123,44 +114,74 @@ class Planner:
         rooms = rooms_of(solids, distance, traffic, now, tight, self._scale, *plan)
         return min(rooms) >= self._least_room
 
-    def _solve(self, world: World) -> Result:
-        """Among traffic, most replans only refine the last plan, and the others reconsider it."""
-        solve, parameters, deadline = self._policy.solve, self.parameters, self._deadline
-        if world.traffic is NO_TRAFFIC:
-            guess = self.guess if self._needs_guess else None
-            result = solve(**parameters, deadline=deadline, guess=guess)
-            self._needs_guess = needs_guess(self._policy, result)
-            return result
-        if 0 <= world.now - self._reconsidered_at < _RECONSIDER * self._scale.step:
-            result = solve(**parameters, mode="learned", deadline=deadline, guess=self.guess)
-            if result.solved:
+    def _plan_in_traffic(
+        self, state: Array, route: Array, world: World, last: Flown
+    ) -> tuple[Plan | None, Result]:
+        """Most replans only refine the last plan. The others reconsider it, and look for traps."""
+        lookout, scale, now = self.lookout, self._scale, world.now
+        owes_look = self._look_is_due
+        refines = 0 < now - self._reconsidered_at < _RECONSIDER * scale.step
+        if not refines:
+            self._reconsidered_at, self._look_is_due = now, True
+            lookout.drop_stale(now, scale)
+        self._pose(state, route, world, last, lookout.course(now))
+        result = self._solve_from_guess(refines)
+        plan = self._verified(result, state, world)
+        # After a long solve, the look is left to the next replan.
+        if not (plan and self._look_is_due and (owes_look or result.seconds < self._deadline / 2)):
+            return plan, result
+        self._look_is_due = False
+        if lookout.steers_off(plan, state, route, world, scale):
+            course = lookout.course(now)
+            self._pose(state, route, world, course, course)
+            result = self._solve_from_guess(refines=True)
+            plan = self._verified(result, state, world)
+        return plan, result
+
+    def _pose(self, state: Array, route: Array, world: World, last: Flown, course: Flown) -> None:
+        unnamed = (world.traffic[:], self._scale[:], self._posed[:])
+        pose(state, route, world.solids, world.now, last, course, unnamed)
+
+    def _solve_from_guess(self, refines: bool) -> Result:
+        solve, deadline = self._policy.solve, self._deadline
+        if refines:
+            result = solve(**self.parameters, mode="learned", deadline=deadline, guess=self.guess)
+            if result.solved or result.seconds >= deadline:
                 return result
-        self._reconsidered_at = world.now
-        return solve(**parameters, deadline=deadline, guess=self.guess)
+            deadline -= result.seconds
+        return solve(**self.parameters, deadline=deadline, guess=self.guess)
+
+    def _solve_still(self) -> Result:
+        guess = self.guess if self._needs_guess else None
+        result = self._policy.solve(**self.parameters, deadline=self._deadline, guess=guess)
+        self._needs_guess = needs_guess(self._policy, result)
+        return result
 
     def _verified(self, result: Result, state: Array, world: World) -> Plan | None:
         if not result.solved:
             return None
-        plan = self._flown(result["controls"], state)
-        return plan if self._is_clear(plan, world, self._scale.keep_out, False) else None
+        plan, room = self._flown(result["controls"], state, world)
+        return plan if room >= self._least_room else None
 
-    def _flown(self, controls: Array, state: Array) -> Plan:
-        states, accelerations = np.empty((HORIZON + 1, 4)), np.empty((HORIZON + 1, 2))
-        fly_controls(controls, state, self._posed.axes, self._scale, states, accelerations)
-        return Plan(self._times, states, accelerations)
+    def _flown(self, controls: Array, state: Array, world: World) -> tuple[Plan, float]:
+        rows = (self._times, np.empty((HORIZON + 1, 4)), np.empty((HORIZON + 1, 2)))
+        unnamed = (world.traffic[:], self._scale[:], rows)
+        room = fly_and_check(controls, state, self._posed.axes, world.solids, world.now, unnamed)
+        return Plan(*rows), room
 
     def _plan_among_boxes(
         self, state: Array, route: Array, world: World, last: Flown
     ) -> tuple[Plan | None, Result]:
         """The search may stall on every replan, and then it is asked for less."""
-        nearer = boxes.just_past_first_bend(route, self._scale.keep_out / 4)
-        outcome = None
-        for way in (route, nearer) if len(route) > 2 else (route,):
+        outcome, way = None, route
+        for is_retry in (False, True) if len(route) > 2 else (False,):
+            if is_retry:
+                way = boxes.just_past_first_bend(route, self._scale.keep_out / 4)
             self.guess["states"], *values = boxes.pose_boxes(
                 state, way, world.solids, self._scale, last
             )
             self.parameters = dict(zip(boxes.PARAMETERS, values, strict=True))
-            result = self._solve(World(world.solids))
+            result = self._solve_still()
             plan = self._verified(result, state, world)
             outcome = (plan, result) if plan or not outcome else outcome
             standing = float(np.sum(self.parameters["targets"] ** 2))

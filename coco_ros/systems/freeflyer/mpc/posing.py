@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
+from coco_ros.systems.freeflyer.jit import Unnamed, allocating, compiled, entry
 from coco_ros.systems.freeflyer.mpc.clearance import allowed_distance, footing_of
 from coco_ros.systems.freeflyer.mpc.plan import Flown, state_at
 from coco_ros.systems.freeflyer.mpc.regions import (
@@ -75,14 +75,13 @@ def pose(
     state: Array,
     route: Array,
     solids: Array,
-    traffic: Traffic,
     now: float,
-    scale: Scale,
     last: Flown,
     course: Flown,
-    posed: Posed,
+    unnamed: tuple[Unnamed, Unnamed, Unnamed],
 ) -> None:
-    """Fill `posed`. `last` is the plan before. A `course` with any knots replaces the route."""
+    """Fill a `Posed`. `last` is the plan before. A `course` with any knots replaces the route."""
+    traffic, scale, posed = Traffic(*unnamed[0]), Scale(*unnamed[1]), Posed(*unnamed[2])
     targets = time_route(route, state, scale, posed.speed_limits)
     if len(course[0]):
         ahead = expected_states(course, state, scale)
@@ -217,40 +216,54 @@ def _pose_traffic(
     scale: Scale,
     posed: Posed,
 ) -> None:
-    """For the SLOTS obstacles that come nearest to `paths`, and each knot: the faces' offsets.
-
-    Half the margin comes on top after the first step, so that the next plan can start from a
-    little off this one.
-    """
-    times, axes, per_metre = np.empty(HORIZON + 1), posed.axes, 1 / scale.length
+    """For the SLOTS obstacles that come nearest to `paths`, and each knot: the faces' offsets."""
+    times, normals, axes = np.empty(HORIZON + 1), np.empty((SLOT_FACES, 2)), posed.axes
     for k in range(HORIZON + 1):
         times[k] = k * scale.step
-    table, first = forecast(traffic.motions, traffic.paths, now, times), 0
-    offsets = np.empty((len(table), HORIZON + 1, SLOT_FACES))
-    threats, gaps = np.empty(len(table)), np.empty((2, HORIZON + 1))
+    for face in range(SLOT_FACES):
+        cosine, sine = _COSINES[face], _COSINES[face - SLOT_FACES // 4]
+        for axis in range(2):
+            normals[face, axis] = cosine * axes[0, axis] + sine * axes[1, axis]
+    table = forecast(traffic.motions, traffic.paths, now, times)
+    offsets, threats = np.empty((len(table), HORIZON + 1, SLOT_FACES)), np.empty(len(table))
+    _place_faces(traffic, table, normals, state, scale, offsets)
+    _rate_threats(offsets, normals, paths[0], paths[1], threats)
+    _fill_slots(offsets, threats, posed.traffic)
+
+
+@compiled
+def _place_faces(
+    traffic: Traffic, table: Array, normals: Array, state: Array, scale: Scale, offsets: Array
+) -> None:
+    """Half the margin comes on top after the first step, for the next plan to start within."""
+    per_metre, first = 1 / scale.length, 0
     for shape in range(len(table)):
-        last, rows, faces = int(traffic.motions[shape, SOLIDS_END]), table[shape], offsets[shape]
+        last, rows = int(traffic.motions[shape, SOLIDS_END]), table[shape]
         for face in range(SLOT_FACES):
-            cosine, sine, reach = _COSINES[face], _COSINES[face - SLOT_FACES // 4], -math.inf
-            nx, ny = (
-                cosine * axes[0, 0] + sine * axes[1, 0],
-                cosine * axes[0, 1] + sine * axes[1, 1],
-            )
+            nx, ny, reach = normals[face, 0], normals[face, 1], -math.inf
             for i in range(first, last):
                 reach = max(reach, support(traffic.solids, i, state[0], state[1], nx, ny))
             for k in range(HORIZON + 1):
                 room = scale.keep_out + rows[k, 2] + scale.margin * min(k / 4, 0.5)
-                offset = (reach + nx * rows[k, 0] + ny * rows[k, 1] + room) * per_metre + _SAG
-                faces[k, face] = min(max(offset, -SPARE), SPARE)
-                for path in range(2):
-                    points, knot = paths[path], max(k + path - 1, 0)
-                    gap = nx * points[knot, 0] + ny * points[knot, 1] - offset
-                    gaps[path, k] = max(gaps[path, k], gap) if face else gap
-        _let_out(faces)
-        threats[shape], first = math.inf, last
+                shift = nx * rows[k, 0] + ny * rows[k, 1]
+                offsets[shape, k, face] = (reach + shift + room) * per_metre + _SAG
+        first = last
+
+
+@compiled
+def _rate_threats(
+    offsets: Array, normals: Array, targets: Array, expected: Array, threats: Array
+) -> None:
+    """How far the targets and the expected path stay outside each octagon."""
+    for shape in range(len(offsets)):
+        threats[shape] = math.inf
         for k in range(HORIZON + 1):
-            threats[shape] = min(threats[shape], gaps[0, k], gaps[1, k])
-    _fill_slots(offsets, threats, posed.traffic)
+            aim, to_aim, to_expected = max(k - 1, 0), -math.inf, -math.inf
+            for face in range(SLOT_FACES):
+                nx, ny, offset = normals[face, 0], normals[face, 1], offsets[shape, k, face]
+                to_aim = max(to_aim, nx * targets[aim, 0] + ny * targets[aim, 1] - offset)
+                to_expected = max(to_expected, nx * expected[k, 0] + ny * expected[k, 1] - offset)
+            threats[shape] = min(threats[shape], to_aim, to_expected)
 
 
 @compiled
@@ -259,12 +272,13 @@ def _fill_slots(offsets: Array, threats: Array, slots: Array) -> None:
         worst = 0
         for shape in range(len(threats)):
             worst = shape if threats[shape] < threats[worst] else worst
-        is_used = slot < len(threats)
+        is_used, first = slot < len(threats), slot * (HORIZON + 1)
         for k in range(HORIZON + 1):
             for face in range(SLOT_FACES):
                 offset = offsets[worst, k, face] if is_used else -SPARE
-                slots[slot * (HORIZON + 1) + k, face] = offset
+                slots[first + k, face] = min(max(offset, -SPARE), SPARE)
         if is_used:
+            _let_out(slots[first:])
             threats[worst] = math.inf
 
 

@@ -49,10 +49,12 @@ class ObstacleSet:
 
     def around(self, place: Sequence[float], reach: float) -> Array:
         """At least those within `reach` metres of (x, y)."""
+        if len(self._boxes) <= _MANY:
+            return self.everywhere(-math.inf)
         is_inside = math.dist(place, self._near_centre) + reach <= self._near_reach
         if self._near_version != self.version or not is_inside:
             self._near_version, self._near_centre = self.version, (place[0], place[1])
-            self._near_reach = 1.5 * reach if len(self._boxes) > _MANY else math.inf
+            self._near_reach = 1.5 * reach
             self._near = self._table(place[0], place[1], self._near_reach)
         return self._near
 

@@ -102,6 +102,11 @@ def separation(
 ) -> tuple[float, float, float]:
     """The distance from solid i to a segment, negative inside, and the direction that adds most."""
     dx, dy, count = bx - ax, by - ay, int(solids[i, _COUNT]) or 4
+    if count == 1:  # Most traffic is round, and this is several times quicker.
+        off_x, off_y = _from_segment(solids[i, 0] - ax, solids[i, 2] - ay, dx, dy)
+        off = math.sqrt(off_x * off_x + off_y * off_y)
+        if off >= 1e-9:
+            return off - solids[i, RADIUS], -off_x / off, -off_y / off
     length = math.sqrt(dx * dx + dy * dy)
     limit = 2 * (length + abs(box_gap(solids, i, ax, ax, ay, ay) + solids[i, RADIUS])) + 1
     # If they are apart, a corner or an end is nearest. If not, no edge's normal parts them.

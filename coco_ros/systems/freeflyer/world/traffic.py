@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coco_ros.runtime.errors import ParameterError
-from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
+from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.shapes import SPEED_DOUBT, Shape
 from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS, moved
@@ -69,7 +69,7 @@ class World(NamedTuple):
     now: float = 0.0
 
 
-@compiled
+@inlined
 def _shift(motion: Array, path: Array, seconds: float) -> tuple[float, float]:
     for row in range(1, len(path)):
         if seconds < path[row, 0]:
@@ -97,7 +97,14 @@ def forecast(motions: Array, paths: Array, now: float, times: Array) -> Array:
     The doubt includes how far a path strays between two of the times, so that the shape is always
     within the interpolated doubt of the interpolated shift.
     """
-    table, first = np.zeros((len(motions), len(times), 3)), 0
+    table = np.zeros((len(motions), len(times), 3))
+    _fill_forecast(motions, paths, now, times, table)
+    return table
+
+
+@compiled
+def _fill_forecast(motions: Array, paths: Array, now: float, times: Array, table: Array) -> None:
+    first = 0
     for shape in range(len(motions)):
         motion, rows = motions[shape], table[shape]
         path, age = paths[first : int(motion[_PATH_END])], now - motion[_TIME]
@@ -114,4 +121,3 @@ def forecast(motions: Array, paths: Array, now: float, times: Array) -> Array:
                 point += 1
         for k in range(len(times)):
             rows[k, 2] += motion[GROWTH] * abs(motion[_AGES] * age + times[k])
-    return table
