@@ -1,7 +1,9 @@
 """A search in space and time for a course through traffic, far beyond the end of any plan.
 
-A course makes for one velocity in each stage. Of all courses, the search finds one whose worst
-stage lacks the least room, and tries first those that get on along the route.
+A course makes for one velocity in each stage. The search wants the one whose worst stage lacks the
+least room. It goes on from only the first node to reach each cell, and so misses what only others
+could reach. It therefore has two passes: the first prefers to get on along the route, and the
+second to get away.
 """
 
 import heapq
@@ -36,8 +38,8 @@ _CHOICES = len(_VELOCITIES) + 1
 _GRADE = 0.05
 #: One node is expanded in each cell of each stage. Their side, and its growth with each stage.
 _CELL, _COARSENING = 0.2, 0.02
-#: The search gives up after so many nodes, or tests of a stage against a solid.
-_MOST_NODES, _MOST_TESTS = 16_000, 50_000
+#: A pass gives up after so many nodes, or tests of a stage against a solid.
+_MOST_NODES, _MOST_TESTS = 10_000, 30_000
 #: The size of the hash table of cells: a prime.
 _SLOTS = 8191
 #: The route is marked twice in each stage's length. A node makes for the mark this far ahead.
@@ -52,6 +54,7 @@ class _Tree(NamedTuple):
     nodes: Array
     done: Indices
     marks: Array
+    flees: bool
 
 
 @allocating
@@ -123,8 +126,9 @@ def _expand(tree: _Tree, scale: Scale, node: int, count: int) -> int:
             child[0], child[1], child[2], child[3] = end
             child[_PARENT], child[_STAGE], child[_MARK], child[_CELL_KEY] = node, stage, mark, cell
             child[_LACK], child[_IS_CHECKED] = nodes[node, _LACK], 0.0
-            to_go = math.sqrt((rest_x - aim_x) ** 2 + (rest_y - aim_y) ** 2)
-            child[_TO_GO] = to_go / (span * scale.speed) - mark / 2
+            to_x, to_y = (nodes[0, 0], nodes[0, 1]) if tree.flees else (aim_x, aim_y)
+            way = math.sqrt((rest_x - to_x) ** 2 + (rest_y - to_y) ** 2) / (span * scale.speed)
+            child[_TO_GO] = -way if tree.flees else way - mark / 2
     return count
 
 
@@ -176,6 +180,16 @@ def _search(tree: _Tree, field: Field, too_much: float) -> int:
     return furthest
 
 
+@allocating
+def _states_up_to(nodes: Array, node: int) -> Array:
+    states = np.empty((int(nodes[node, _STAGE] - nodes[0, _STAGE]) + 1, 4))
+    for knot in range(len(states) - 1, -1, -1):
+        for column in range(4):
+            states[knot, column] = nodes[node, column]
+        node = int(nodes[node, _PARENT])
+    return states
+
+
 @entry
 def find_course(
     state: Array,
@@ -200,12 +214,15 @@ def find_course(
         nodes[0, column] = state[column] if column < 4 else 0.0
     nodes[0, _MARK] = _nearest_mark(marks, 0, 2 * stage, state[0], state[1])
     nodes[0, _STAGE], nodes[0, _CELL_KEY], nodes[0, _IS_CHECKED] = stage, -1, 1
-    tree = _Tree(nodes, np.zeros(_SLOTS, np.int32), marks)
-    node = _search(tree, field_of(state, stage, solids, traffic, now, scale, caution), too_much)
-    lack = nodes[node, _LACK] if nodes[node, _STAGE] == STAGES else math.inf
-    states = np.empty((int(nodes[node, _STAGE]) - stage + 1, 4))
-    for knot in range(len(states) - 1, -1, -1):
-        for column in range(4):
-            states[knot, column] = nodes[node, column]
-        node = int(nodes[node, _PARENT])
+    field, states = field_of(state, stage, solids, traffic, now, scale, caution), np.empty((0, 4))
+    lack = math.inf
+    for flees in (False, True):
+        tree = _Tree(nodes, np.zeros(_SLOTS, np.int32), marks, flees)
+        node = _search(tree, field, min(too_much, lack))
+        if nodes[node, _STAGE] == STAGES:
+            lack = nodes[node, _LACK]
+        if nodes[node, _STAGE] - stage + 1 >= len(states):
+            states = _states_up_to(nodes, node)
+        if lack == 0:
+            break
     return lack, states

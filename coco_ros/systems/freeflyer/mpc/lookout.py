@@ -1,6 +1,7 @@
 """Watch for traps that close further ahead than a plan sees, and set a course that avoids them."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,8 +19,8 @@ _KEEP_FOR = 2.5
 _CAUTION = 0.5
 #: Steps of trouble after which that room is given up, or steady traffic might bar a way for ever.
 _PATIENCE = STAGE * STAGES
-#: The stages of a course that a manoeuvre flies before it stops.
-_FLOWN = 3
+#: The stages of a course that a manoeuvre may fly before it stops, best first.
+_FLOWN = (3, 4, 2, 1)
 
 
 class Lookout:
@@ -59,23 +60,24 @@ class Lookout:
             self._course = _timed(states, scale) if less < lack else None
         return self._course is not None
 
-    def manoeuvre(
+    def manoeuvres(
         self, state: Array, route: Array, world: World, scale: Scale
-    ) -> tuple[Plan, bool]:
-        """Set the best course from here. Returns its start with a stop, and whether it is clear."""
-        caution = _CAUTION * scale.length
-        lack, states = find_course(state, 0, route, *world, scale, caution, math.inf)
-        self._course, self._set_at = (
-            _timed(states, scale) if lack < math.inf else None,
-            world.now,
+    ) -> tuple[Iterator[Plan], bool]:
+        """Set the best course from here. Returns ways to fly its start, and if it is clear."""
+        lack, states = find_course(
+            state, 0, route, *world, scale, _CAUTION * scale.length, math.inf
         )
-        start = _timed(states[: _FLOWN + 1], scale)
-        stop = straight_stop(start.states[-1], scale.speed**2 / scale.length)
-        rows = (np.concatenate([a[:-1], b]) for a, b in zip(start[1:], stop[1:], strict=True))
-        return Plan(np.append(start.times, start.times[-1] + stop.times[1]), *rows), lack == 0
+        self._course, self._set_at = _timed(states, scale) if lack < math.inf else None, world.now
+        return (_stopped(states[: stages + 1], scale) for stages in _FLOWN), lack == 0
 
 
 def _timed(states: Array, scale: Scale) -> Plan:
     span, accelerations = STAGE * scale.step, np.zeros((len(states), 2))
     accelerations[:-1] = (states[1:, 2:] - states[:-1, 2:]) / span
     return Plan(np.arange(len(states), dtype=np.float64) * span, states, accelerations)
+
+
+def _stopped(states: Array, scale: Scale) -> Plan:
+    start, stop = _timed(states, scale), straight_stop(states[-1], scale.speed**2 / scale.length)
+    rows = (np.concatenate([a[:-1], b]) for a, b in zip(start[1:], stop[1:], strict=True))
+    return Plan(np.append(start.times, start.times[-1] + stop.times[1]), *rows)

@@ -55,7 +55,7 @@ class Planner:
         # So that these are compiled too, even if that solve was late.
         rest, world = np.zeros(4), World(NO_SOLIDS)
         self.clears_solids(self._flown(np.zeros((HORIZON, 2)), rest, world)[0], world)
-        Lookout().manoeuvre(rest, np.zeros((2, 3)), world, self._scale)
+        Lookout().manoeuvres(rest, np.zeros((2, 3)), world, self._scale)
 
     def fit(self, robot: Robot) -> None:
         """Plan within these limits from now on."""
@@ -83,11 +83,12 @@ class Planner:
         """`fallback`, or a manoeuvre with more room in traffic; and whether that is enough."""
         if world.traffic is NO_TRAFFIC:
             return fallback, True
-        manoeuvre, gets_away = self.lookout.manoeuvre(state, route, world, self._scale)
+        manoeuvres, gets_away = self.lookout.manoeuvres(state, route, world, self._scale)
         if self.clears_traffic(fallback, world, tight=False):
             return fallback, True
-        plans = (manoeuvre,) if gets_away else (fallback, manoeuvre)
-        best = min(plans, key=lambda plan: self._lack(plan, world))
+        best = next((plan for plan in manoeuvres if self.clears_solids(plan, world)), fallback)
+        if not gets_away:
+            best = min(fallback, best, key=lambda plan: self._lack(plan, world))
         return best, self._is_clear(best, world, self._scale.keep_out, False)
 
     def _lack(self, plan: Plan, world: World) -> float:

@@ -39,6 +39,8 @@ _PAD, _DODGING_PAD = 0.6, 2.0
 _ALONG_ROUTE = 4
 #: The axes turn with a wall where the route has less than this to spare, in the model's units.
 _TIGHT = 0.08
+#: The steps in which targets on a course come to rest.
+_STOPPING = 5
 #: The most that a step's curve strays from its chord, in the model's units.
 _SAG = STEP**2 / 8
 
@@ -84,9 +86,7 @@ def pose(
     traffic, scale, posed = Traffic(*unnamed[0]), Scale(*unnamed[1]), Posed(*unnamed[2])
     targets = time_route(route, state, scale, posed.speed_limits)
     if len(course[0]):
-        ahead = expected_states(course, state, scale)
-        for k in range(HORIZON):
-            targets[k, 0], targets[k, 1] = ahead[k + 1, 0], ahead[k + 1, 1]
+        _aim_along(course, state, scale, targets)
     expected, dodges = expected_states(last, state, scale), len(traffic.motions) > 0
     _pose_regions(solids, state, targets, expected, scale, dodges, posed)
     _pose_traffic(traffic, now, state, (targets, expected), scale, posed)
@@ -107,6 +107,16 @@ def expected_states(last: Flown, now: Array, scale: Scale) -> Array:
         scaled[k, 0], scaled[k, 1] = (x - now[0]) / scale.length, (y - now[1]) / scale.length
         scaled[k, 2], scaled[k, 3] = vx / scale.speed, vy / scale.speed
     return scaled
+
+
+@compiled
+def _aim_along(course: Flown, now: Array, scale: Scale, targets: Array) -> None:
+    """Targets that keep the course's time, until they must slow down to end at rest."""
+    times, states, accelerations, since = course
+    for k in range(HORIZON):
+        slowed = max(k + 1 - (HORIZON - _STOPPING), 0) ** 2 / (2 * _STOPPING)
+        x, y, _, _ = state_at(times, states, accelerations, since + (k + 1 - slowed) * scale.step)
+        targets[k, 0], targets[k, 1] = (x - now[0]) / scale.length, (y - now[1]) / scale.length
 
 
 @compiled

@@ -21,7 +21,7 @@ from coco_ros.systems.freeflyer.world.traffic import GROWTH, SOLIDS_END, Traffic
 
 #: The steps in a stage, and the stages from now to the end of a course.
 STAGE, STAGES = 3, 18
-#: Room for the margin weighs this much more than room for doubt; and beside still solids, this.
+#: Lacking room for doubt weighs 1. Lacking the keep-out weighs more, and most from still solids.
 SURE, STILL = 4.0, 16.0
 #: In the model's units: room beyond a plan's, so that a plan can follow; and the chords' error.
 _SPARE, _PRECISION = 0.04, 0.004
@@ -102,7 +102,7 @@ def gather_close(field: Field, start: State, stage: int) -> tuple[int, int]:
 def stage_lack(
     field: Field, start: State, push: tuple[float, float], stage: int, still: int, moving: int
 ) -> float:
-    """The weighted metres that it lacks at worst; infinite if it loses half a still keep-out.
+    """The weighted metres that it lacks at worst; infinite past half a still margin.
 
     A lack in traffic counts for less the later it comes.
     """
@@ -111,7 +111,7 @@ def stage_lack(
     for n in field.close_still[:still]:
         need = field.needs[n]
         room = step_room(field.solids, field.near[n], start, push, span, (need, need), precision)
-        if room < -need / 2:
+        if need + room < min(need, scale.least_keep_out) - precision:
             return math.inf
         lack = max(lack, -STILL * room)
     for n in range(moving):

@@ -74,8 +74,8 @@ def _targets(route: Array, velocity: tuple[float, float], keep_out: float) -> Ar
     targets, flown, leg, tick = np.empty((HORIZON, 2)), 0.0, 0, STEP / _SUBSTEPS
     for knot in range(HORIZON):
         for substep in range(_SUBSTEPS):
-            time_left = (HORIZON - knot) * STEP - (substep + 1) * tick
-            limit = min(1.0, speed + tick, time_left, math.sqrt(2 * _SLOWING * (end - flown)))
+            to_rest = _SLOWING * ((HORIZON - knot) * STEP - (substep + 1) * tick)
+            limit = min(1.0, speed + tick, to_rest, math.sqrt(2 * _SLOWING * (end - flown)))
             for bend in range(leg + 1, len(marks)):
                 room = marks[bend] - flown
                 limit = min(limit, math.sqrt(speeds[bend] ** 2 + 2 * _SLOWING * max(room, 0.0)))
