@@ -10,6 +10,7 @@ from point_mass import fly
 from coco_ros.sim.outlines import Outline
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.mpc.courses import find_course
+from coco_ros.systems.freeflyer.mpc.lookout import NO_COURSE
 from coco_ros.systems.freeflyer.mpc.plan import Plan
 from coco_ros.systems.freeflyer.obstacles import clearance
 from coco_ros.systems.freeflyer.robot import Robot
@@ -26,7 +27,9 @@ SCALE = Robot().scale
 def course_in(scene, state, now):
     world = (solids_of(scene.boxes, scene.workspace), Traffic.of(scene.shapes).dated(0.0), now)
     route = np.array([[*state[:2], -1], [*scene.goal, 0]])
-    lack, states = find_course(np.array(state, float), 0, route, *world, SCALE, 0.0, math.inf)
+    lack, states = find_course(
+        np.array(state, float), 0, route, NO_COURSE, *world, SCALE, 0.0, math.inf
+    )
     times = 3 * SCALE.step * np.arange(len(states))
     pushes = np.diff(states[:, 2:], axis=0, append=states[-1:, 2:]) / (3 * SCALE.step)
     return lack, Plan(times, states, pushes)

@@ -2,11 +2,10 @@
 
 A course makes for one velocity in each stage. The search wants the one whose worst stage lacks the
 least room. It goes on from only the first node to reach each cell, and so misses what only others
-could reach. It therefore has two passes: the first prefers to get on along the route, and the
-second to get away.
+could reach. It therefore has three passes. They prefer in turn to repeat the last course, to get
+on along the route, and to get away.
 """
 
-import heapq
 import math
 from typing import NamedTuple
 
@@ -14,6 +13,8 @@ import numpy as np
 
 from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
 from coco_ros.systems.freeflyer.mpc.clearance import State
+from coco_ros.systems.freeflyer.mpc.heap import pop, push
+from coco_ros.systems.freeflyer.mpc.plan import Flown, state_at
 from coco_ros.systems.freeflyer.mpc.stages import (
     STAGE,
     STAGES,
@@ -27,7 +28,8 @@ from coco_ros.systems.freeflyer.robot import STEP, Scale
 from coco_ros.systems.freeflyer.world.geometry import Indices
 from coco_ros.systems.freeflyer.world.traffic import Traffic
 
-#: As shares of the speed limit. One more choice makes for the route, so as to fit narrow ways.
+#: As shares of the speed limit. To fit narrow ways they turn with the nearest wall, and one more
+#: choice makes for the route.
 _VELOCITIES = np.array(
     [(0.0, 0.0)]
     + [(math.cos(n * math.pi / 6), math.sin(n * math.pi / 6)) for n in range(12)]
@@ -37,24 +39,31 @@ _CHOICES = len(_VELOCITIES) + 1
 #: Lacks are told apart in steps of this, in the model's units.
 _GRADE = 0.05
 #: One node is expanded in each cell of each stage. Their side, and its growth with each stage.
-_CELL, _COARSENING = 0.2, 0.02
+_CELL, _COARSENING = 0.22, 0.03
 #: A pass gives up after so many nodes, or tests of a stage against a solid.
-_MOST_NODES, _MOST_TESTS = 10_000, 30_000
+_MOST_NODES, _MOST_TESTS = 7000, 12_000
 #: The size of the hash table of cells: a prime.
-_SLOTS = 8191
+_SLOTS = 4093
 #: The route is marked twice in each stage's length. A node makes for the mark this far ahead.
 _LEAD = 3
+#: What a pass is bent on.
+_REPEATING, _GETTING_ON, _FLEEING = range(3)
+#: The stages that each pass goes back to save one grade. With more, it may run out of nodes.
+_CARE = (1, STAGES, 1)
 #: A node's columns, after its state.
 _PARENT, _STAGE, _MARK, _CELL_KEY, _LACK, _IS_CHECKED, _TO_GO, _COLUMNS = range(4, 12)
 
 
 class _Tree(NamedTuple):
-    """The nodes from the root on, the keys of the cells that are done, and the route's marks."""
+    """The nodes from the root on, those that wait, the cells that are done, and the route."""
 
     nodes: Array
+    heap: Array
     done: Indices
     marks: Array
-    flees: bool
+    #: For each stage: where the last course would be half a stage after its end.
+    repeats: Array
+    bent: int
 
 
 @allocating
@@ -70,6 +79,16 @@ def _mark_route(route: Array, spacing: float) -> Array:
         share = min(along / max(length, 1e-12), 1.0)
         marks[mark, 0], marks[mark, 1] = route[leg, 0] + share * dx, route[leg, 1] + share * dy
         along += spacing
+    return marks
+
+
+@allocating
+def _mark_course(course: Flown, span: float) -> Array:
+    times, states, accelerations, since = course
+    marks = np.empty((STAGES if len(times) else 0, 2))
+    for stage in range(len(marks)):
+        x, y, vx, vy = state_at(times, states, accelerations, since + (stage + 1) * span)
+        marks[stage, 0], marks[stage, 1] = x + vx * span / 2, y + vy * span / 2
     return marks
 
 
@@ -101,18 +120,21 @@ def _state_of(nodes: Array, node: int) -> State:
 
 
 @compiled
-def _expand(tree: _Tree, scale: Scale, node: int, count: int) -> int:
+def _expand(tree: _Tree, field: Field, node: int, count: int) -> int:
     """Add a node's children after the `count` nodes, as yet unchecked. Returns the new count."""
-    nodes, span = tree.nodes, STAGE * scale.step
+    nodes, scale, (nx, ny) = tree.nodes, field.scale, field.normal
+    span = STAGE * scale.step
     x, y, vx, vy = _state_of(nodes, node)
     stage, mark = int(nodes[node, _STAGE]) + 1, int(nodes[node, _MARK])
     mark = _nearest_mark(tree.marks, mark - 2, mark + 4, x, y)
-    aim_x, aim_y = tree.marks[mark + _LEAD, 0], tree.marks[mark + _LEAD, 1]
+    aim = tree.repeats[stage - 1] if tree.bent == _REPEATING else tree.marks[mark + _LEAD]
+    aim_x, aim_y, flees = aim[0], aim[1], tree.bent == _FLEEING
     side = scale.length * (_CELL + _COARSENING * (stage - nodes[0, _STAGE]))
     stopping = scale.length / scale.speed / 2
     for choice in range(_CHOICES):
         if choice < len(_VELOCITIES):
-            wx, wy = _VELOCITIES[choice, 0] * scale.speed, _VELOCITIES[choice, 1] * scale.speed
+            ahead, left = _VELOCITIES[choice, 0] * scale.speed, _VELOCITIES[choice, 1] * scale.speed
+            wx, wy = ahead * nx - left * ny, ahead * ny + left * nx
         else:
             wx, wy = _capped((aim_x - x) / span - vx / 2, (aim_y - y) / span - vy / 2, scale.speed)
         dvx, dvy = _capped(wx - vx, wy - vy, STAGE * STEP * scale.speed)
@@ -126,16 +148,17 @@ def _expand(tree: _Tree, scale: Scale, node: int, count: int) -> int:
             child[0], child[1], child[2], child[3] = end
             child[_PARENT], child[_STAGE], child[_MARK], child[_CELL_KEY] = node, stage, mark, cell
             child[_LACK], child[_IS_CHECKED] = nodes[node, _LACK], 0.0
-            to_x, to_y = (nodes[0, 0], nodes[0, 1]) if tree.flees else (aim_x, aim_y)
+            to_x, to_y = (nodes[0, 0], nodes[0, 1]) if flees else (aim_x, aim_y)
             way = math.sqrt((rest_x - to_x) ** 2 + (rest_y - to_y) ** 2) / (span * scale.speed)
-            child[_TO_GO] = -way if tree.flees else way - mark / 2
+            child[_TO_GO] = -way if flees else way - (tree.bent == _GETTING_ON) * mark / 2
     return count
 
 
 @inlined
-def _rank(nodes: Array, node: int) -> float:
-    """The least lack comes first, then the latest stage, then the least way to go."""
-    return float(100 * (100 * nodes[node, _LACK] - nodes[node, _STAGE]) + nodes[node, _TO_GO])
+def _rank(tree: _Tree, node: int) -> float:
+    """Little lack and a late stage come first, and then the least way to go."""
+    row = tree.nodes[node]
+    return float(100 * (_CARE[tree.bent] * row[_LACK] - row[_STAGE]) + row[_TO_GO])
 
 
 @compiled
@@ -143,20 +166,23 @@ def _check(nodes: Array, node: int, field: Field, close: tuple[int, int]) -> boo
     """Take in what the stage to a node lacks. False if that is more than its parent's course."""
     parent, span = int(nodes[node, _PARENT]), STAGE * field.scale.step
     start = _state_of(nodes, parent)
-    push = ((nodes[node, 2] - start[2]) / span, (nodes[node, 3] - start[3]) / span)
-    lack = stage_lack(field, start, push, int(nodes[parent, _STAGE]), *close)
+    thrust = ((nodes[node, 2] - start[2]) / span, (nodes[node, 3] - start[3]) / span)
+    lack = stage_lack(field, start, thrust, int(nodes[parent, _STAGE]), *close)
     nodes[node, _LACK] = max(nodes[parent, _LACK], np.rint(lack / (_GRADE * field.scale.length)))
     nodes[node, _IS_CHECKED] = 1.0
     return bool(nodes[node, _LACK] == nodes[parent, _LACK])
 
 
-@allocating
+@compiled
 def _search(tree: _Tree, field: Field, too_much: float) -> int:
     """Best first. Returns the first node to reach the latest stage that any has reached."""
-    nodes, waiting, scan = tree.nodes, [(0.0, 0)], len(field.near) + len(field.traffic.solids)
+    nodes, heap, scan = tree.nodes, tree.heap, len(field.near) + len(field.traffic.solids)
     count, furthest, tests, gathered, close = 1, 0, 0, -1, (0, 0)
-    while waiting and count + _CHOICES <= len(nodes) and tests < _MOST_TESTS:
-        node = heapq.heappop(waiting)[1]
+    waiting = push(heap, 0, 0.0, 0)
+    # The last course is soon found again, or not at all.
+    share = 0.25 if tree.bent == _REPEATING else 1.0
+    while waiting and count + _CHOICES <= share * _MOST_NODES and tests < share * _MOST_TESTS:
+        node, waiting = pop(heap, waiting)
         cell, parent = int(nodes[node, _CELL_KEY]), int(nodes[node, _PARENT])
         if _is_done(tree, cell):
             continue
@@ -164,19 +190,19 @@ def _search(tree: _Tree, field: Field, too_much: float) -> int:
         if not nodes[node, _IS_CHECKED]:
             if parent != gathered:
                 close = gather_close(field, _state_of(nodes, parent), int(nodes[parent, _STAGE]))
-                gathered, tests = parent, tests + scan // 8
+                gathered, tests = parent, tests + scan // 6
             tests += close[0] + close[1]
             if not _check(nodes, node, field, close):
                 if nodes[node, _LACK] < too_much:
-                    heapq.heappush(waiting, (_rank(nodes, node), node))
+                    waiting = push(heap, waiting, _rank(tree, node), node)
                 continue
         tree.done[cell % _SLOTS] = cell
         furthest = node if nodes[node, _STAGE] > nodes[furthest, _STAGE] else furthest
         if nodes[node, _STAGE] == STAGES:
             break
-        first, count = count, _expand(tree, field.scale, node, count)
+        first, count = count, _expand(tree, field, node, count)
         for child in range(first, count):
-            heapq.heappush(waiting, (_rank(nodes, child), child))
+            waiting = push(heap, waiting, _rank(tree, child), child)
     return furthest
 
 
@@ -195,6 +221,7 @@ def find_course(
     state: Array,
     stage: int,
     route: Array,
+    last: Flown,
     solids: Array,
     traffic: Traffic,
     now: float,
@@ -206,7 +233,7 @@ def find_course(
 
     The lack is a whole number, and 0 for a clear course. If none was found that lacks less than
     `too_much`, it is infinite, and the states are those of the course that lasted longest.
-    `caution` is as in `field_of`.
+    `last` is an earlier course, or has no knots. `caution` is as in `field_of`.
     """
     marks = _mark_route(route, STAGE * scale.step * scale.speed / 2)
     nodes = np.empty((_MOST_NODES, _COLUMNS))
@@ -215,14 +242,17 @@ def find_course(
     nodes[0, _MARK] = _nearest_mark(marks, 0, 2 * stage, state[0], state[1])
     nodes[0, _STAGE], nodes[0, _CELL_KEY], nodes[0, _IS_CHECKED] = stage, -1, 1
     field, states = field_of(state, stage, solids, traffic, now, scale, caution), np.empty((0, 4))
-    lack = math.inf
-    for flees in (False, True):
-        tree = _Tree(nodes, np.zeros(_SLOTS, np.int32), marks, flees)
-        node = _search(tree, field, min(too_much, lack))
+    lack, repeats = math.inf, _mark_course(last, STAGE * scale.step)
+    for bent in range(_REPEATING if len(repeats) else _GETTING_ON, _FLEEING + 1):
+        heap, done = np.empty((_MOST_NODES, 2)), np.zeros(_SLOTS, np.int32)
+        # A course from now will be followed: getting on wins a tie, and fleeing must halve the lack.
+        to_beat = (lack, lack + 1, lack / 2)[bent] if stage == 0 else lack
+        limit = min(too_much, to_beat)
+        if limit == 0:
+            break
+        node = _search(_Tree(nodes, heap, done, marks, repeats, bent), field, limit)
         if nodes[node, _STAGE] == STAGES:
             lack = nodes[node, _LACK]
         if nodes[node, _STAGE] - stage + 1 >= len(states):
             states = _states_up_to(nodes, node)
-        if lack == 0:
-            break
     return lack, states

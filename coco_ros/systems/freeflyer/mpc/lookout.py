@@ -31,44 +31,65 @@ class Lookout:
 
     def reset(self) -> None:
         """Forget the course and the clock."""
-        self._course: Plan | None = None
-        self._set_at, self._troubled_since = -math.inf, math.inf
+        #: The last way through that was found, when it starts, and whether plans are to track it.
+        self._course, self._starts_at, self._steers = Plan(*NO_COURSE[:3]), -math.inf, False
+        self._troubled_since = math.inf
 
     def course(self, now: float) -> Flown:
         """What plans are to track in place of the route, or NO_COURSE."""
-        return NO_COURSE if self._course is None else (*self._course, now - self._set_at)
+        return (*self._course, now - self._starts_at) if self._steers else NO_COURSE
 
     def drop_stale(self, now: float, scale: Scale) -> None:
         """Go back to the route, unless the course is fresh."""
-        if now - self._set_at >= _KEEP_FOR * scale.step:
-            self._course = None
+        since = now - self._starts_at
+        self._steers &= since < _KEEP_FOR * scale.step
+        if since > STAGE * STAGES * scale.step:
+            self._course = Plan(*NO_COURSE[:3])
 
     def steers_off(
         self, plan: Plan, state: Array, route: Array, world: World, scale: Scale
     ) -> bool:
         """Whether it sets a course, as one lacks less room than any that goes on from `plan`."""
-        if self._course is not None:
+        if self._steers:
             return False
-        self._set_at, caution = world.now, _CAUTION * scale.length
-        onward = (plan.states[-1], HORIZON // STAGE, route, *world, scale)
-        lack, _ = find_course(*onward, caution, math.inf)
-        self._troubled_since = min(self._troubled_since, world.now) if lack else math.inf
+        setting = (route, (*self._course, world.now - self._starts_at), *world, scale)
+
+        def goes_on(caution: float, most_lack: float) -> bool:
+            # To find a course that is good enough is far quicker than to find the best.
+            end, stage = plan.states[-1], HORIZON // STAGE
+            lack, states = find_course(end, stage, *setting, caution, most_lack + 1.0)
+            if lack <= most_lack:
+                self._keep(np.concatenate([plan.states[:-1:STAGE], states]), world.now, scale)
+            return lack <= most_lack
+
+        caution = _CAUTION * scale.length
+        if goes_on(caution, 0):
+            self._troubled_since = math.inf
+            return False
+        self._troubled_since = min(self._troubled_since, world.now)
         if world.now - self._troubled_since > _PATIENCE * scale.step:
-            (lack, _), caution = find_course(*onward, 0.0, math.inf), 0.0
-        if lack:
-            less, states = find_course(state, 0, route, *world, scale, caution, lack)
-            self._course = _timed(states, scale) if less < lack else None
-        return self._course is not None
+            caution = 0.0
+            if goes_on(caution, 0):
+                return False
+        lack, states = find_course(state, 0, *setting, caution, math.inf)
+        if lack == 0 or (lack < math.inf and not goes_on(caution, lack)):
+            self._keep(states, world.now, scale)
+            self._steers = True
+        return self._steers
 
     def manoeuvres(
         self, state: Array, route: Array, world: World, scale: Scale
     ) -> tuple[Iterator[Plan], bool]:
         """Set the best course from here. Returns ways to fly its start, and if it is clear."""
-        lack, states = find_course(
-            state, 0, route, *world, scale, _CAUTION * scale.length, math.inf
-        )
-        self._course, self._set_at = _timed(states, scale) if lack < math.inf else None, world.now
+        setting = (route, (*self._course, world.now - self._starts_at), *world, scale)
+        lack, states = find_course(state, 0, *setting, _CAUTION * scale.length, math.inf)
+        self._steers = lack < math.inf
+        if self._steers:
+            self._keep(states, world.now, scale)
         return (_stopped(states[: stages + 1], scale) for stages in _FLOWN), lack == 0
+
+    def _keep(self, states: Array, now: float, scale: Scale) -> None:
+        self._course, self._starts_at = _timed(states, scale), now
 
 
 def _timed(states: Array, scale: Scale) -> Plan:

@@ -16,7 +16,7 @@ from coco_ros.systems.freeflyer.mpc.clearance import (
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Scale
 from coco_ros.systems.freeflyer.world.geometry import Indices, list_in
-from coco_ros.systems.freeflyer.world.solids import box_gap, line_gap
+from coco_ros.systems.freeflyer.world.solids import box_gap, line_gap, point_separation
 from coco_ros.systems.freeflyer.world.traffic import GROWTH, SOLIDS_END, Traffic, forecast
 
 #: The steps in a stage, and the stages from now to the end of a course.
@@ -34,6 +34,8 @@ class Field(NamedTuple):
     near: Indices
     #: The distance to keep from each of `near`.
     needs: Array
+    #: The direction away from the solid that is nearest to the start.
+    normal: tuple[float, float]
     traffic: Traffic
     #: For each shape, at the start of each stage: its shift (x, y), and the distance to keep.
     table: Array
@@ -55,26 +57,32 @@ def field_of(
 ) -> Field:
     """For courses from `state` at the start of `stage`.
 
-    Past a plan's end, doubt grows by `caution` metres at most, or it would soon fill any room.
+    Doubt would soon fill any room. So it grows by at most `caution` metres past a plan's end, and
+    by at most the model's unit of length in all.
     """
     times = np.empty(STAGES + 1)
     for k in range(STAGES + 1):
         times[k] = k * STAGE * scale.step
     table = forecast(traffic.motions, traffic.paths, now, times)
     for shape in range(len(table)):
+        growth = traffic.motions[shape, GROWTH]
+        most = min(growth * HORIZON * scale.step + caution, scale.length)
         for k in range(STAGES + 1):
-            late = traffic.motions[shape, GROWTH] * (times[k] - HORIZON * scale.step)
-            doubt = max(table[shape, k, 2] - max(late - caution, 0.0), 0.0)
+            doubt = max(table[shape, k, 2] - max(growth * times[k] - most, 0.0), 0.0)
             table[shape, k, 2] = scale.keep_out + doubt + _SPARE * scale.length * min(k / 2, 1.0)
     out = times[STAGES - stage] * max(math.hypot(state[2], state[3]), scale.speed) + scale.keep_out
     box = (state[0] - out, state[0] + out, state[1] - out, state[1] + out)
     found = np.empty(len(solids), np.int32)
     near = found[: list_in(solids, box, found)]
     needs, footing = np.empty(len(near)), footing_of(state, scale)
+    nearest, normal = math.inf, (1.0, 0.0)
     for n in range(len(near)):
         needs[n] = allowed_distance(solids, near[n], scale.keep_out, footing)
+        distance, nx, ny = point_separation(solids, near[n], state[0], state[1])
+        if distance < nearest:
+            nearest, normal = distance, (nx, ny)
     close = (np.empty(len(near), np.int32), np.empty((len(traffic.solids), 2), np.int32))
-    return Field(solids, near, needs, traffic, table, scale, *close)
+    return Field(solids, near, needs, normal, traffic, table, scale, *close)
 
 
 @compiled
