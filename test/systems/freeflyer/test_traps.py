@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from point_mass import fly
@@ -10,6 +11,7 @@ from point_mass import fly
 from coco_ros.sim.outlines import Outline
 from coco_ros.systems.freeflyer.command import Phase
 from coco_ros.systems.freeflyer.mpc.courses import find_course
+from coco_ros.systems.freeflyer.mpc.heap import pop, push
 from coco_ros.systems.freeflyer.mpc.lookout import NO_COURSE
 from coco_ros.systems.freeflyer.mpc.plan import Plan
 from coco_ros.systems.freeflyer.obstacles import clearance
@@ -28,7 +30,7 @@ def course_in(scene, state, now):
     world = (solids_of(scene.boxes, scene.workspace), Traffic.of(scene.shapes).dated(0.0), now)
     route = np.array([[*state[:2], -1], [*scene.goal, 0]])
     lack, states = find_course(
-        np.array(state, float), 0, route, NO_COURSE, *world, SCALE, 0.0, math.inf
+        np.array(state, float), 0, route, NO_COURSE, *world, SCALE, 0.0, math.inf, 1.0
     )
     times = 3 * SCALE.step * np.arange(len(states))
     pushes = np.diff(states[:, 2:], axis=0, append=states[-1:, 2:]) / (3 * SCALE.step)
@@ -118,3 +120,34 @@ def test_a_manoeuvre_comes_to_rest_clear_of_still_obstacles(controller_for):
         assert clearance(curve[:, :2], scene.boxes, scene.workspace).min() > 0.1649
         assert not curve[-1, 2:].any()
     assert evasions > 20
+
+
+def test_thousands_of_boxes_nearby_do_not_use_up_the_search():
+    xs, ys = np.meshgrid(np.linspace(-3, 3, 100), np.linspace(1, 3, 60))
+    boxes = np.stack([xs, xs + 0.01, ys, ys + 0.01], axis=-1).reshape(-1, 4)
+    crossing = Shape.cylinder((1.5, -2), 0.2, velocity=(0, 0.25))
+    assert course_in(Scene((0, 0), (3, 0), boxes, shapes=[crossing]), [0, 0, 0, 0], 0.0)[0] == 0
+
+
+def test_a_new_goal_ends_the_course_for_the_old_one(controller_for):
+    walls = [[-0.4, 1.4, 0.25, 0.4], [-0.4, 1.4, -0.4, -0.25], [-0.4, -0.25, -0.4, 0.4]]
+    oncoming = Shape.cylinder((5.6, 0), 0.2, velocity=(-0.25, 0))
+    controller = controller_for(Scene((0, 0), (0, 0), walls, shapes=[oncoming]))
+    assert controller.step(np.zeros(4), 0).plan.states[-1, 0] > 0.3
+    controller.set_shapes([Shape.cylinder((5.6, 0), 0.2, velocity=(0.25, 0))])
+    controller.set_goal(None)
+    assert abs(controller.step(np.zeros(4), 0.1).plan.states[-1, 0]) < 0.01
+
+
+def test_the_heap_gives_up_its_items_in_order():
+    @numba.njit
+    def sort(keys):
+        heap, size, order = np.empty((len(keys), 2)), 0, np.empty(len(keys), np.int64)
+        for item in range(len(keys)):
+            size = push(heap, size, keys[item], item)
+        for place in range(len(keys)):
+            order[place], size = pop(heap, size)
+        return order
+
+    keys = np.random.default_rng(0).normal(size=500)
+    np.testing.assert_array_equal(sort(keys), keys.argsort())

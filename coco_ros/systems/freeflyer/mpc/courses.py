@@ -40,8 +40,8 @@ _CHOICES = len(_VELOCITIES) + 1
 _GRADE = 0.05
 #: One node is expanded in each cell of each stage. Their side, and its growth with each stage.
 _CELL, _COARSENING = 0.22, 0.03
-#: A pass gives up after so many nodes, or tests of a stage against a solid.
-_MOST_NODES, _MOST_TESTS = 7000, 12_000
+#: With an effort of 1, a pass gives up after so many nodes, or tests of a stage against a solid.
+_MOST_NODES, _MOST_TESTS = 5000, 10_000
 #: The size of the hash table of cells: a prime.
 _SLOTS = 4093
 #: The route is marked twice in each stage's length. A node makes for the mark this far ahead.
@@ -174,14 +174,14 @@ def _check(nodes: Array, node: int, field: Field, close: tuple[int, int]) -> boo
 
 
 @compiled
-def _search(tree: _Tree, field: Field, too_much: float) -> int:
+def _search(tree: _Tree, field: Field, too_much: float, effort: float) -> int:
     """Best first. Returns the first node to reach the latest stage that any has reached."""
     nodes, heap, scan = tree.nodes, tree.heap, len(field.near) + len(field.traffic.solids)
+    # A scan counts as a few tests, but never as so many that no course could reach its end.
+    scan = min(scan // 6, _MOST_TESTS // (3 * STAGES))
     count, furthest, tests, gathered, close = 1, 0, 0, -1, (0, 0)
     waiting = push(heap, 0, 0.0, 0)
-    # The last course is soon found again, or not at all.
-    share = 0.25 if tree.bent == _REPEATING else 1.0
-    while waiting and count + _CHOICES <= share * _MOST_NODES and tests < share * _MOST_TESTS:
+    while waiting and count + _CHOICES <= effort * _MOST_NODES and tests < effort * _MOST_TESTS:
         node, waiting = pop(heap, waiting)
         cell, parent = int(nodes[node, _CELL_KEY]), int(nodes[node, _PARENT])
         if _is_done(tree, cell):
@@ -190,7 +190,7 @@ def _search(tree: _Tree, field: Field, too_much: float) -> int:
         if not nodes[node, _IS_CHECKED]:
             if parent != gathered:
                 close = gather_close(field, _state_of(nodes, parent), int(nodes[parent, _STAGE]))
-                gathered, tests = parent, tests + scan // 6
+                gathered, tests = parent, tests + scan
             tests += close[0] + close[1]
             if not _check(nodes, node, field, close):
                 if nodes[node, _LACK] < too_much:
@@ -228,6 +228,7 @@ def find_course(
     scale: Scale,
     caution: float,
     too_much: float,
+    effort: float,
 ) -> tuple[float, Array]:
     """The lack of the best course from `state` at the start of `stage`, and its states.
 
@@ -236,7 +237,7 @@ def find_course(
     `last` is an earlier course, or has no knots. `caution` is as in `field_of`.
     """
     marks = _mark_route(route, STAGE * scale.step * scale.speed / 2)
-    nodes = np.empty((_MOST_NODES, _COLUMNS))
+    nodes = np.empty((math.ceil(effort * _MOST_NODES), _COLUMNS))
     for column in range(_COLUMNS):
         nodes[0, column] = state[column] if column < 4 else 0.0
     nodes[0, _MARK] = _nearest_mark(marks, 0, 2 * stage, state[0], state[1])
@@ -244,13 +245,15 @@ def find_course(
     field, states = field_of(state, stage, solids, traffic, now, scale, caution), np.empty((0, 4))
     lack, repeats = math.inf, _mark_course(last, STAGE * scale.step)
     for bent in range(_REPEATING if len(repeats) else _GETTING_ON, _FLEEING + 1):
-        heap, done = np.empty((_MOST_NODES, 2)), np.zeros(_SLOTS, np.int32)
-        # A course from now will be followed: getting on wins a tie, and fleeing must halve the lack.
+        heap, done = np.empty((len(nodes), 2)), np.zeros(_SLOTS, np.int32)
+        # A course from now is followed, so getting on wins a tie, and fleeing must halve the lack.
         to_beat = (lack, lack + 1, lack / 2)[bent] if stage == 0 else lack
         limit = min(too_much, to_beat)
         if limit == 0:
             break
-        node = _search(_Tree(nodes, heap, done, marks, repeats, bent), field, limit)
+        # The last course is soon found again, or not at all.
+        spent = min(effort, 0.3) if bent == _REPEATING else effort
+        node = _search(_Tree(nodes, heap, done, marks, repeats, bent), field, limit, spent)
         if nodes[node, _STAGE] == STAGES:
             lack = nodes[node, _LACK]
         if nodes[node, _STAGE] - stage + 1 >= len(states):

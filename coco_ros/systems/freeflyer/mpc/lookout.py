@@ -19,6 +19,8 @@ _KEEP_FOR = 2.5
 _CAUTION = 0.5
 #: Steps of trouble after which that room is given up, or steady traffic might bar a way for ever.
 _PATIENCE = STAGE * STAGES
+#: Looks are rare beside replans, so the course that one sets may take this much more work.
+_EFFORT = 4.0
 #: The stages of a course that a manoeuvre may fly before it stops, best first.
 _FLOWN = (3, 4, 2, 1)
 
@@ -57,7 +59,7 @@ class Lookout:
         def goes_on(caution: float, most_lack: float) -> bool:
             # To find a course that is good enough is far quicker than to find the best.
             end, stage = plan.states[-1], HORIZON // STAGE
-            lack, states = find_course(end, stage, *setting, caution, most_lack + 1.0)
+            lack, states = find_course(end, stage, *setting, caution, most_lack + 1.0, 1.0)
             if lack <= most_lack:
                 self._keep(np.concatenate([plan.states[:-1:STAGE], states]), world.now, scale)
             return lack <= most_lack
@@ -71,7 +73,7 @@ class Lookout:
             caution = 0.0
             if goes_on(caution, 0):
                 return False
-        lack, states = find_course(state, 0, *setting, caution, math.inf)
+        lack, states = find_course(state, 0, *setting, caution, math.inf, _EFFORT)
         if lack == 0 or (lack < math.inf and not goes_on(caution, lack)):
             self._keep(states, world.now, scale)
             self._steers = True
@@ -82,7 +84,7 @@ class Lookout:
     ) -> tuple[Iterator[Plan], bool]:
         """Set the best course from here. Returns ways to fly its start, and if it is clear."""
         setting = (route, (*self._course, world.now - self._starts_at), *world, scale)
-        lack, states = find_course(state, 0, *setting, _CAUTION * scale.length, math.inf)
+        lack, states = find_course(state, 0, *setting, _CAUTION * scale.length, math.inf, 1.0)
         self._steers = lack < math.inf
         if self._steers:
             self._keep(states, world.now, scale)

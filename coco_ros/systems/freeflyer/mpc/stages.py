@@ -23,8 +23,10 @@ from coco_ros.systems.freeflyer.world.traffic import GROWTH, SOLIDS_END, Traffic
 STAGE, STAGES = 3, 18
 #: Lacking room for doubt weighs 1. Lacking the keep-out weighs more, and most from still solids.
 SURE, STILL = 4.0, 16.0
-#: In the model's units: room beyond a plan's, so that a plan can follow; and the chords' error.
-_SPARE, _PRECISION = 0.04, 0.004
+#: Room beyond a plan's, in the model's units: after a plan; and on a course that plans must follow.
+_SPARE, _SPARE_TO_FOLLOW = 0.04, 0.12
+#: How far the chords that stand for a stage may stray from it, in the model's units.
+_PRECISION = 0.004
 
 
 class Field(NamedTuple):
@@ -64,12 +66,13 @@ def field_of(
     for k in range(STAGES + 1):
         times[k] = k * STAGE * scale.step
     table = forecast(traffic.motions, traffic.paths, now, times)
+    spare = (_SPARE if stage else _SPARE_TO_FOLLOW) * scale.length
     for shape in range(len(table)):
         growth = traffic.motions[shape, GROWTH]
         most = min(growth * HORIZON * scale.step + caution, scale.length)
         for k in range(STAGES + 1):
             doubt = max(table[shape, k, 2] - max(growth * times[k] - most, 0.0), 0.0)
-            table[shape, k, 2] = scale.keep_out + doubt + _SPARE * scale.length * min(k / 2, 1.0)
+            table[shape, k, 2] = scale.keep_out + doubt + spare * min(k / 2, 1.0)
     out = times[STAGES - stage] * max(math.hypot(state[2], state[3]), scale.speed) + scale.keep_out
     box = (state[0] - out, state[0] + out, state[1] - out, state[1] + out)
     found = np.empty(len(solids), np.int32)
