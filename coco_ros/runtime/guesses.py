@@ -38,7 +38,7 @@ class Guesses:
                 self._x[:] = guess.x
                 return True
             guess = dict(guess)
-        if not isinstance(guess, (dict, Mapping)):
+        if not isinstance(guess, (dict, Mapping)):  # A dict is told apart sooner.
             raise ParameterError(
                 f"guess must be a Result or a dict of values by name, not a {type(guess).__name__}"
             )

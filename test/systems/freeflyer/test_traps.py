@@ -10,20 +10,23 @@ from point_mass import fly
 
 from coco_ros.sim.outlines import Outline
 from coco_ros.systems.freeflyer.command import Phase
-from coco_ros.systems.freeflyer.mpc.courses import find_course
-from coco_ros.systems.freeflyer.mpc.heap import pop, push
-from coco_ros.systems.freeflyer.mpc.lookout import NO_COURSE
 from coco_ros.systems.freeflyer.mpc.plan import Plan
 from coco_ros.systems.freeflyer.obstacles import clearance
 from coco_ros.systems.freeflyer.robot import Robot
 from coco_ros.systems.freeflyer.scene import Scene, read_scenes
 from coco_ros.systems.freeflyer.shapes import Shape
+from coco_ros.systems.freeflyer.traps.courses import find_course
+from coco_ros.systems.freeflyer.traps.heap import pop, push
+from coco_ros.systems.freeflyer.traps.lookout import NO_COURSE
 from coco_ros.systems.freeflyer.world.random_scenes import random_traffic
 from coco_ros.systems.freeflyer.world.solids import solids_of
 from coco_ros.systems.freeflyer.world.traffic import Traffic
 
 TRAPS = read_scenes(Path(__file__).resolve().parents[2] / "cases" / "trap_runs.jsonl")
 SCALE = Robot().scale
+ONCOMING = Shape.cylinder((5.6, 0), 0.2, velocity=(-0.25, 0))
+WALLS = [[-0.4, 1.4, 0.25, 0.4], [-0.4, 1.4, -0.4, -0.25], [-0.4, -0.25, -0.4, 0.4]]
+DEAD_END = Scene((0, 0), (0, 0), WALLS, shapes=[ONCOMING])
 
 
 def course_in(scene, state, now):
@@ -90,11 +93,9 @@ def test_it_goes_no_further_into_a_tunnel_than_it_can_back_out(flight, angle):
 
 
 def test_on_its_goal_in_a_dead_end_it_leaves_in_time_and_returns(controller_for):
-    walls = [[-0.4, 1.4, 0.25, 0.4], [-0.4, 1.4, -0.4, -0.25], [-0.4, -0.25, -0.4, 0.4]]
-    oncoming = Shape.cylinder((5.6, 0), 0.2, velocity=(-0.25, 0))
-    controller = controller_for(Scene((0, 0), (0, 0), walls, shapes=[oncoming]))
+    controller = controller_for(DEAD_END)
     flight = fly(controller, (0, 0), 45, to_the_end=True)
-    assert Outline(oncoming).distances(flight.states[:, :2], flight.times).min() > 0.17
+    assert Outline(ONCOMING).distances(flight.states[:, :2], flight.times).min() > 0.17
     assert flight.distances((0, 0))[-1] < 0.01
 
 
@@ -130,9 +131,7 @@ def test_thousands_of_boxes_nearby_do_not_use_up_the_search():
 
 
 def test_a_new_goal_ends_the_course_for_the_old_one(controller_for):
-    walls = [[-0.4, 1.4, 0.25, 0.4], [-0.4, 1.4, -0.4, -0.25], [-0.4, -0.25, -0.4, 0.4]]
-    oncoming = Shape.cylinder((5.6, 0), 0.2, velocity=(-0.25, 0))
-    controller = controller_for(Scene((0, 0), (0, 0), walls, shapes=[oncoming]))
+    controller = controller_for(DEAD_END)
     assert controller.step(np.zeros(4), 0).plan.states[-1, 0] > 0.3
     controller.set_shapes([Shape.cylinder((5.6, 0), 0.2, velocity=(0.25, 0))])
     controller.set_goal(None)

@@ -11,12 +11,12 @@ from coco_ros.runtime.errors import ParameterError
 from coco_ros.runtime.recorder import needs_guess
 from coco_ros.systems.freeflyer.mpc import boxes
 from coco_ros.systems.freeflyer.mpc.clearance import FINE, fly_and_check, rooms_of
-from coco_ros.systems.freeflyer.mpc.lookout import NO_COURSE, Lookout
 from coco_ros.systems.freeflyer.mpc.plan import Flown, Plan, straight_stop
 from coco_ros.systems.freeflyer.mpc.posing import Posed, pose
-from coco_ros.systems.freeflyer.mpc.stages import STILL, SURE
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Robot
+from coco_ros.systems.freeflyer.traps.lookout import NO_COURSE, Lookout
+from coco_ros.systems.freeflyer.traps.stages import STILL, SURE
 from coco_ros.systems.freeflyer.world.solids import NO_SOLIDS
 from coco_ros.systems.freeflyer.world.traffic import NO_TRAFFIC, World
 

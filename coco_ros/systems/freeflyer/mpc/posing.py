@@ -21,18 +21,14 @@ from coco_ros.systems.freeflyer.mpc.regions import (
     holds,
     reach_of,
 )
+from coco_ros.systems.freeflyer.mpc.slots import SLOT_FACES, SLOTS, SPARE, pose_traffic
 from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.robot import HORIZON, REACH, STEP, Scale
+from coco_ros.systems.freeflyer.robot import HORIZON, STEP, Scale
 from coco_ros.systems.freeflyer.route.reference import time_route
 from coco_ros.systems.freeflyer.world.geometry import bounds_of, list_in
-from coco_ros.systems.freeflyer.world.solids import line_gap, separation, support
-from coco_ros.systems.freeflyer.world.traffic import SOLIDS_END, Traffic, forecast
+from coco_ros.systems.freeflyer.world.solids import line_gap, separation
+from coco_ros.systems.freeflyer.world.traffic import Traffic
 
-#: The moving obstacles that the model holds, and the faces of each.
-SLOTS, SLOT_FACES = 10, 8
-_COSINES = np.cos(np.arange(SLOT_FACES) * 2 * np.pi / SLOT_FACES)
-#: An offset that no plan can reach, in the model's units.
-SPARE = 1.5 * REACH
 #: Room that regions leave around the expected path, in the model's units; and more, to dodge in.
 _PAD, _DODGING_PAD = 0.6, 2.0
 #: The most regions that follow the route. The others hold the last plan, and ways to dodge.
@@ -41,8 +37,6 @@ _ALONG_ROUTE = 4
 _TIGHT = 0.08
 #: The steps in which targets on a course come to rest.
 _STOPPING = 5
-#: The most that a step's curve strays from its chord, in the model's units.
-_SAG = STEP**2 / 8
 
 
 class Posed(NamedTuple):
@@ -89,7 +83,7 @@ def pose(
         _aim_along(course, state, scale, targets)
     expected, dodges = expected_states(last, state, scale), len(traffic.motions) > 0
     _pose_regions(solids, state, targets, expected, scale, dodges, posed)
-    _pose_traffic(traffic, now, state, (targets, expected), scale, posed)
+    pose_traffic(traffic, now, state, (targets, expected), scale, posed.axes, posed.traffic)
     _turn(posed.axes, targets, posed.targets)
     _turn(posed.axes, expected.reshape(-1, 2), posed.guess.reshape(-1, 2))
     posed.velocity[0], posed.velocity[1] = posed.guess[0, 2], posed.guess[0, 3]
@@ -215,89 +209,3 @@ def _add_lay_bys(site: Site, regions: Array, count: int, distance: float, line: 
         if is_new and grow(site, line, regions[count]):
             count += 1
     return count
-
-
-@allocating
-def _pose_traffic(
-    traffic: Traffic,
-    now: float,
-    state: Array,
-    paths: tuple[Array, Array],
-    scale: Scale,
-    posed: Posed,
-) -> None:
-    """For the SLOTS obstacles that come nearest to `paths`, and each knot: the faces' offsets."""
-    times, normals, axes = np.empty(HORIZON + 1), np.empty((SLOT_FACES, 2)), posed.axes
-    for k in range(HORIZON + 1):
-        times[k] = k * scale.step
-    for face in range(SLOT_FACES):
-        cosine, sine = _COSINES[face], _COSINES[face - SLOT_FACES // 4]
-        for axis in range(2):
-            normals[face, axis] = cosine * axes[0, axis] + sine * axes[1, axis]
-    table = forecast(traffic.motions, traffic.paths, now, times)
-    offsets, threats = np.empty((len(table), HORIZON + 1, SLOT_FACES)), np.empty(len(table))
-    _place_faces(traffic, table, normals, state, scale, offsets)
-    _rate_threats(offsets, normals, paths[0], paths[1], threats)
-    _fill_slots(offsets, threats, posed.traffic)
-
-
-@compiled
-def _place_faces(
-    traffic: Traffic, table: Array, normals: Array, state: Array, scale: Scale, offsets: Array
-) -> None:
-    """Half the margin comes on top after the first step, for the next plan to start within."""
-    per_metre, first = 1 / scale.length, 0
-    for shape in range(len(table)):
-        last, rows = int(traffic.motions[shape, SOLIDS_END]), table[shape]
-        for face in range(SLOT_FACES):
-            nx, ny, reach = normals[face, 0], normals[face, 1], -math.inf
-            for i in range(first, last):
-                reach = max(reach, support(traffic.solids, i, state[0], state[1], nx, ny))
-            for k in range(HORIZON + 1):
-                room = scale.keep_out + rows[k, 2] + scale.margin * min(k / 4, 0.5)
-                shift = nx * rows[k, 0] + ny * rows[k, 1]
-                offsets[shape, k, face] = (reach + shift + room) * per_metre + _SAG
-        first = last
-
-
-@compiled
-def _rate_threats(
-    offsets: Array, normals: Array, targets: Array, expected: Array, threats: Array
-) -> None:
-    """How far the targets and the expected path stay outside each octagon."""
-    for shape in range(len(offsets)):
-        threats[shape] = math.inf
-        for k in range(HORIZON + 1):
-            aim, to_aim, to_expected = max(k - 1, 0), -math.inf, -math.inf
-            for face in range(SLOT_FACES):
-                nx, ny, offset = normals[face, 0], normals[face, 1], offsets[shape, k, face]
-                to_aim = max(to_aim, nx * targets[aim, 0] + ny * targets[aim, 1] - offset)
-                to_expected = max(to_expected, nx * expected[k, 0] + ny * expected[k, 1] - offset)
-            threats[shape] = min(threats[shape], to_aim, to_expected)
-
-
-@compiled
-def _fill_slots(offsets: Array, threats: Array, slots: Array) -> None:
-    for slot in range(SLOTS):
-        worst = 0
-        for shape in range(len(threats)):
-            worst = shape if threats[shape] < threats[worst] else worst
-        is_used, first = slot < len(threats), slot * (HORIZON + 1)
-        for k in range(HORIZON + 1):
-            for face in range(SLOT_FACES):
-                offset = offsets[worst, k, face] if is_used else -SPARE
-                slots[first + k, face] = min(max(offset, -SPARE), SPARE)
-        if is_used:
-            _let_out(slots[first:])
-            threats[worst] = math.inf
-
-
-@compiled
-def _let_out(faces: Array) -> None:
-    """An octagon's corner may hold a robot that is clear of the shape, so open its nearest face."""
-    nearest = 0
-    for face in range(SLOT_FACES):
-        nearest = face if faces[0, face] < faces[0, nearest] else nearest
-    depth = max(faces[0, nearest], 0.0)
-    for k in range(3):
-        faces[k, nearest] -= depth * min(1.5 - k / 2, 1.0)

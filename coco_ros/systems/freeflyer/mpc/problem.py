@@ -10,9 +10,9 @@ import numpy as np
 from coco_ros.modeling.problem import Choice, Problem
 from coco_ros.modeling.statement import Features
 from coco_ros.systems.freeflyer.mpc import boxes
-from coco_ros.systems.freeflyer.mpc.posing import SLOT_FACES, SLOTS, SPARE
 from coco_ros.systems.freeflyer.mpc.regions import FACES, REGIONS
 from coco_ros.systems.freeflyer.mpc.sampler import FlightSampler
+from coco_ros.systems.freeflyer.mpc.slots import SLOT_FACES, SLOTS, SPARE
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, REACH, SIDES, STEP
 

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.mpc.courses import find_course
 from coco_ros.systems.freeflyer.mpc.plan import Flown, Plan, straight_stop
-from coco_ros.systems.freeflyer.mpc.stages import STAGE, STAGES
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Scale
+from coco_ros.systems.freeflyer.traps.courses import find_course
+from coco_ros.systems.freeflyer.traps.stages import STAGE, STAGES
 from coco_ros.systems.freeflyer.world.traffic import World
 
-NO_COURSE: Flown = (np.empty(0), np.empty((0, 4)), np.empty((0, 2)), 0.0)
+_NO_KNOTS = Plan(np.empty(0), np.empty((0, 4)), np.empty((0, 2)))
+NO_COURSE: Flown = (*_NO_KNOTS, 0.0)
 #: Steps after which a course is stale, and the route gets another try.
 _KEEP_FOR = 2.5
 #: Room for doubt beyond a plan's own, in the model's units.
@@ -34,19 +35,19 @@ class Lookout:
     def reset(self) -> None:
         """Forget the course and the clock."""
         #: The last way through that was found, when it starts, and whether plans are to track it.
-        self._course, self._starts_at, self._steers = Plan(*NO_COURSE[:3]), -math.inf, False
+        self._course, self._starts_at, self._steers = _NO_KNOTS, -math.inf, False
         self._troubled_since = math.inf
 
     def course(self, now: float) -> Flown:
         """What plans are to track in place of the route, or NO_COURSE."""
-        return (*self._course, now - self._starts_at) if self._steers else NO_COURSE
+        return self._last(now) if self._steers else NO_COURSE
 
     def drop_stale(self, now: float, scale: Scale) -> None:
         """Go back to the route, unless the course is fresh."""
         since = now - self._starts_at
         self._steers &= since < _KEEP_FOR * scale.step
         if since > STAGE * STAGES * scale.step:
-            self._course = Plan(*NO_COURSE[:3])
+            self._course = _NO_KNOTS
 
     def steers_off(
         self, plan: Plan, state: Array, route: Array, world: World, scale: Scale
@@ -54,7 +55,7 @@ class Lookout:
         """Whether it sets a course, as one lacks less room than any that goes on from `plan`."""
         if self._steers:
             return False
-        setting = (route, (*self._course, world.now - self._starts_at), *world, scale)
+        setting = (route, self._last(world.now), *world, scale)
 
         def goes_on(caution: float, most_lack: float) -> bool:
             # To find a course that is good enough is far quicker than to find the best.
@@ -83,12 +84,15 @@ class Lookout:
         self, state: Array, route: Array, world: World, scale: Scale
     ) -> tuple[Iterator[Plan], bool]:
         """Set the best course from here. Returns ways to fly its start, and if it is clear."""
-        setting = (route, (*self._course, world.now - self._starts_at), *world, scale)
+        setting = (route, self._last(world.now), *world, scale)
         lack, states = find_course(state, 0, *setting, _CAUTION * scale.length, math.inf, 1.0)
         self._steers = lack < math.inf
         if self._steers:
             self._keep(states, world.now, scale)
         return (_stopped(states[: stages + 1], scale) for stages in _FLOWN), lack == 0
+
+    def _last(self, now: float) -> Flown:
+        return (*self._course, now - self._starts_at)
 
     def _keep(self, states: Array, now: float, scale: Scale) -> None:
         self._course, self._starts_at = _timed(states, scale), now

@@ -1,4 +1,4 @@
-"""A binary heap in the first `size` rows (key, item) of an array. Numba's `heapq` is far slower."""
+"""A binary heap in the first `size` rows (key, item) of an array. Numba's `heapq` is slower."""
 
 from coco_ros.systems.freeflyer.jit import inlined
 from coco_ros.systems.freeflyer.obstacles import Array

@@ -13,9 +13,11 @@ import numpy as np
 
 from coco_ros.systems.freeflyer.jit import allocating, compiled, entry, inlined
 from coco_ros.systems.freeflyer.mpc.clearance import State
-from coco_ros.systems.freeflyer.mpc.heap import pop, push
 from coco_ros.systems.freeflyer.mpc.plan import Flown, state_at
-from coco_ros.systems.freeflyer.mpc.stages import (
+from coco_ros.systems.freeflyer.obstacles import Array
+from coco_ros.systems.freeflyer.robot import STEP, Scale
+from coco_ros.systems.freeflyer.traps.heap import pop, push
+from coco_ros.systems.freeflyer.traps.stages import (
     STAGE,
     STAGES,
     Field,
@@ -23,8 +25,6 @@ from coco_ros.systems.freeflyer.mpc.stages import (
     gather_close,
     stage_lack,
 )
-from coco_ros.systems.freeflyer.obstacles import Array
-from coco_ros.systems.freeflyer.robot import STEP, Scale
 from coco_ros.systems.freeflyer.world.geometry import Indices
 from coco_ros.systems.freeflyer.world.traffic import Traffic
 
