@@ -30,3 +30,12 @@ def test_it_holds_until_released_and_lets_go_at_the_start(open_engine, engine, c
         assert plant.time < 15
     assert plant.time > 6
     assert plant.state == pytest.approx(start, abs=0.03)
+
+
+def test_the_throw_lasts_as_many_steps_whenever_it_begins():
+    start = np.array([0.2, 0.0, 0.85, -0.55])
+    held = np.array([*(start[:2] - 0.1 * start[2:]), 0, 0])
+    for first in range(300):
+        lead_in = LeadIn(start)
+        forces = [lead_in.forces(held, 0.01 * step, True) for step in range(first, first + 25)]
+        assert sum(force is not None for force in forces) == 20

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _THROW_SECONDS = 0.2
 _STIFFNESS, _DAMPING = 25.0, 10.0  # soft enough for the bridge's delay
 _HELD = 0.002  # m, rad and their rates
+_ROUND_OFF = 1e-6  # s; without it, a throw of whole steps may last one step more
 
 
 class LeadIn:
@@ -45,7 +46,7 @@ class LeadIn:
         if self._thrown_at is None and release and is_held:
             self._thrown_at = time
         elapsed = 0.0 if self._thrown_at is None else time - self._thrown_at
-        if elapsed >= self._seconds:
+        if elapsed >= self._seconds - _ROUND_OFF:
             return None
         throw = self._throw * (self._thrown_at is not None)
         return _inverse_dynamics(

@@ -72,13 +72,13 @@ def test_the_flyers_wrench_becomes_joint_forces_and_its_joints_odometry(ros, tmp
 def test_the_cart_pole_is_led_to_its_start_and_then_left_to_the_controller(ros, tmp_path):
     gazebo, joints = Bridged(ros, "cartpole", tmp_path), ros.listen(JointState, "joint_states")
     ros.publisher(Float64MultiArray, "commands").publish(Float64MultiArray(data=[1.25]))
-    ros.node.create_timer(1.0, gazebo.report)  # States are best-effort, so one may be lost.
-    while gazebo.forces != [1.25, 0]:
-        counts = [len(messages) for messages in gazebo.heard]
+    ros.node.create_timer(0.05, gazebo.report)  # States are best-effort, so one may be lost.
+    while (held := gazebo.forces) != [1.25, 0]:
         gazebo.step()
-        ros.wait(lambda c=counts: all(len(m) > n for m, n in zip(gazebo.heard, c, strict=True)))
+        # A repeated state is answered with the same forces, so only new ones answer this step.
+        ros.wait(lambda held=held: np.not_equal(gazebo.forces, held).all())
         assert gazebo.plant.time < 10
-    assert gazebo.plant.state == pytest.approx(gazebo.stage.start, abs=0.05)
+    assert gazebo.plant.state == pytest.approx(gazebo.stage.start, abs=0.01)
     assert joints[-1].name == ["cart_joint", "pole_joint"]
 
 
