@@ -102,6 +102,28 @@ def test_where_strategies_do_not_repeat_each_choice_is_scored(gates):
     assert work[0] < work[1] / 3
 
 
+@pytest.mark.parametrize("method", ["strategies", "scores"])
+def test_a_network_learns_from_the_users_feature_function(method):
+    x, on = cp.Variable(2), cp.Variable(2, boolean=True)
+    target = cp.Parameter(2, name="target")
+    problem = Problem(
+        cp.Minimize(cp.sum_squares(x - target)),
+        [x >= on, x <= 9 * on],
+        sampler=lambda rng: {"target": rng.uniform(0.1, 0.9, 2)},
+        features=lambda target: np.append(target - 0.5, target @ target),
+    )
+    base, rng = Model(problem.compile()), np.random.default_rng(0)
+    seen = Engine(base, problem.features).features(np.array([0.25, 0.75]))
+    assert seen.tolist() == [-0.25, 0.25, 0.625]
+
+    labels = label(base, rng.uniform(0.1, 0.9, (400, 2)))
+    settings = TrainingSettings(hidden=(16,), steps=400, method=method)
+    policy = Policy(train_model(base, labels, settings, problem.features), problem.features)
+    targets = rng.uniform(0.1, 0.9, (100, 2))
+    costs = [policy.solve(target=each, mode="learned").cost for each in targets]
+    assert np.isclose(costs, (np.minimum(targets, 1 - targets) ** 2).sum(axis=1)).mean() > 0.9
+
+
 def test_the_method_can_be_chosen(gates, squares):
     model = train_model(*gates, TrainingSettings(hidden=(4,), steps=20, method="strategies"))
     assert model.scorer is None and len(model.strategies) > 100

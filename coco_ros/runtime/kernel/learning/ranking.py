@@ -83,7 +83,9 @@ def build_ranking(model: Model, restatement: Restatement) -> Ranking:
 
 @compiled
 def _refresh(ranking: Ranking, theta: Vector) -> None:
-    update(ranking.features, theta)
+    # Without terms they are constants, or the user's own, which the engine has written.
+    if len(ranking.features.places):
+        update(ranking.features, theta)
     for group in range(len(ranking.nearest)):
         ranking.ranked_counts[group] = 0
         start, distance = ranking.shared_count + group * ranking.group_width, 0.0
