@@ -1,6 +1,7 @@
 """The ways in which the controller's functions are compiled.
 
-Only an `entry` can be called from Python. Only it and an `allocating` function can make arrays.
+Only the two kinds of entry can be called from Python. Only an `entry` and an `allocating` function
+can make arrays.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from numba import njit
 
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
 
-__all__ = ["Unnamed", "allocating", "compiled", "entry", "inlined"]
+__all__ = ["Unnamed", "allocating", "compiled", "entry", "inlined", "light_entry"]
 
 #: A named tuple's `[:]`. Numba takes as long to recognise a named one as to check a whole plan.
 Unnamed = tuple[Any, ...]
@@ -18,9 +19,15 @@ Unnamed = tuple[Any, ...]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def entry(function: _Function) -> _Function:
+def entry(function: _Function, allocates: bool = True) -> _Function:
     """Cached on disk. Numba does not notice a change in what it calls from another file."""
-    return cast(_Function, njit(function, cache=True, error_model="numpy", no_cfunc_wrapper=True))
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
+    return cast(_Function, njit(function, cache=True, **options))
+
+
+def light_entry(function: _Function) -> _Function:
+    """Borrows its arrays, which saves an allocation for each. What it calls must return none."""
+    return entry(function, allocates=False)
 
 
 def allocating(function: _Function) -> _Function:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
+from coco_ros.systems.freeflyer.jit import allocating, compiled, light_entry
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import Robot
 
@@ -66,7 +66,7 @@ class PushEstimator:
         self._time = -math.inf
 
 
-@entry
+@light_entry
 def _filter(
     mean: Array,
     covariance: Array,

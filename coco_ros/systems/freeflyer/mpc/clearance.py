@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import Unnamed, allocating, compiled, entry, inlined
+from coco_ros.systems.freeflyer.jit import (
+    Unnamed,
+    allocating,
+    compiled,
+    entry,
+    inlined,
+    light_entry,
+)
 from coco_ros.systems.freeflyer.mpc.plan import fly_controls
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, Scale
@@ -175,7 +182,7 @@ def rooms_of(
     )
 
 
-@entry
+@light_entry
 def fly_and_check(
     controls: Array,
     state: Array,

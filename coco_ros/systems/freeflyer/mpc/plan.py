@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coco_ros.systems.freeflyer.jit import compiled, entry
+from coco_ros.systems.freeflyer.jit import compiled, light_entry
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import Scale
 
@@ -69,7 +69,7 @@ def state_at(
     return x, y, vx + dvx, vy + dvy
 
 
-@entry
+@light_entry
 def planned_state(
     times: Array, states: Array, accelerations: Array, time: float
 ) -> tuple[float, float, float, float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import Unnamed, allocating, compiled, entry
+from coco_ros.systems.freeflyer.jit import Unnamed, allocating, compiled, light_entry
 from coco_ros.systems.freeflyer.mpc.clearance import allowed_distance, footing_of
 from coco_ros.systems.freeflyer.mpc.plan import Flown, state_at
 from coco_ros.systems.freeflyer.mpc.regions import (
@@ -66,7 +66,7 @@ class Posed(NamedTuple):
         )
 
 
-@entry
+@light_entry
 def pose(
     state: Array,
     route: Array,
@@ -78,6 +78,21 @@ def pose(
 ) -> None:
     """Fill a `Posed`. `last` is the plan before. A `course` with any knots replaces the route."""
     traffic, scale, posed = Traffic(*unnamed[0]), Scale(*unnamed[1]), Posed(*unnamed[2])
+    _pose(state, route, solids, now, (last, course), traffic, scale, posed)
+
+
+@allocating
+def _pose(
+    state: Array,
+    route: Array,
+    solids: Array,
+    now: float,
+    flown: tuple[Flown, Flown],
+    traffic: Traffic,
+    scale: Scale,
+    posed: Posed,
+) -> None:
+    last, course = flown
     targets = time_route(route, state, scale, posed.speed_limits)
     if len(course[0]):
         _aim_along(course, state, scale, targets)

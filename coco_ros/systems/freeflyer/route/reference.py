@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coco_ros.systems.freeflyer.jit import allocating, compiled, entry
+from coco_ros.systems.freeflyer.jit import allocating, compiled, light_entry
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.robot import HORIZON, INRADIUS, STEP, Scale
 
@@ -14,7 +14,7 @@ _BEND = math.radians(45)
 _SLOWING = 0.85
 
 
-@entry
+@light_entry
 def route_ahead(route: Array, position: Array, reach: float) -> tuple[int, int, float]:
     """Find the robot's leg of the route, and move that leg's start to the robot's nearest point.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from coco_ros.systems.freeflyer.jit import compiled, entry
+from coco_ros.systems.freeflyer.jit import compiled, entry, light_entry
 from coco_ros.systems.freeflyer.obstacles import Array
 from coco_ros.systems.freeflyer.world.solids import (
     box_gap,
@@ -108,7 +108,7 @@ def path_is_clear(solids: Array, distance: float, points: Array) -> bool:
     return bool(first_blockage(solids, distance, points)[0] < 0)
 
 
-@entry
+@light_entry
 def can_reach(solids: Array, distance: float, start: Array, end: Array) -> bool:
     """Whether a straight flight keeps `distance` from each solid, or what it starts with."""
     ax, ay, bx, by = start[0], start[1], end[0], end[1]
