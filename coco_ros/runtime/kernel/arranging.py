@@ -75,8 +75,8 @@ def _form_fields(program: Program, hinge_rows: Ints, added: Ints, for_tableau: b
 
 def _inequality_fields(program: Program, offsets: Affine, switched: Ints, forms: Fields) -> Fields:
     rows = np.flatnonzero((program.owners == NONE) & (program.kinds == Kind.LESS))
-    places, scales, constants = forms["forms"][rows], forms["scales"][rows], offsets.constants[rows]
-    is_static = ~np.isin(rows, np.append(offsets.places, switched))
+    places, scales, constants = forms["forms"][rows], forms["scales"][rows], offsets.values[rows]
+    is_static = ~np.isin(offsets.sources[rows], offsets.places) & ~np.isin(rows, switched)
     caps, floors = is_static & (scales > 0), is_static & (scales < 0)
     lower, upper = (zeros(forms["bounded_count"]) + limit for limit in (-np.inf, np.inf))
     np.maximum.at(lower, places[floors], -constants[floors] / scales[floors])

@@ -21,9 +21,14 @@ from coco_ros.runtime.program import NONE, Floats, Ints
 
 
 class Affine(Struct):
-    """values = constants + a sparse matrix times the parameters."""
+    """sums = constants + a sparse matrix times the parameters, and values = sums[sources].
+
+    Values share a sum, as an obstacle's face stands in many rows.
+    """
 
     values: Vector
+    sources: Indices
+    sums: Vector
     constants: Vector
     places: Indices
     parameters: Indices
@@ -114,14 +119,23 @@ class Layout(Struct):
 
 
 def affine(size: int, places: Ints, parameters: Ints, factors: Floats) -> Affine:
-    fixed = parameters == NONE
-    constants, values = zeros(size), zeros(size)
-    np.add.at(constants, places[fixed], factors[fixed])
-    values[:] = constants
+    """`values` starts as it is with every parameter at zero."""
+    fixed, values = parameters == NONE, zeros(size)
+    np.add.at(values, places[fixed], factors[fixed])
+    places, parameters, factors = places[~fixed], parameters[~fixed], factors[~fixed]
+    keys = np.column_stack([values[:size], np.full(size, NONE), np.zeros(size)])
+    # A value with several terms gets a key of its own.
+    is_alone = np.bincount(places, minlength=size)[places] == 1
+    keys[places, 1], keys[places, 2] = np.where(is_alone, parameters, NONE - 1 - places), factors
+    _, firsts, sources = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    sources, constants = sources.ravel(), zeros(len(firsts))
+    constants[: len(firsts)], kept = values[firsts], firsts[sources[places]] == places
     return Affine(
         values=values,
+        sources=sources,
+        sums=zeros(len(firsts)),
         constants=constants,
-        places=places[~fixed],
-        parameters=parameters[~fixed],
-        factors=factors[~fixed],
+        places=sources[places[kept]],
+        parameters=parameters[kept],
+        factors=factors[kept],
     )

@@ -26,9 +26,11 @@ LESS, EQUAL, CONE = int(Kind.LESS), int(Kind.EQUAL), int(Kind.CONE)
 
 @compiled
 def update(affine: Affine, theta: Vector) -> None:
-    copy(affine.values, affine.constants, len(affine.values))
+    copy(affine.sums, affine.constants, len(affine.sums))
     for i in range(len(affine.places)):
-        affine.values[affine.places[i]] += affine.factors[i] * theta[affine.parameters[i]]
+        affine.sums[affine.places[i]] += affine.factors[i] * theta[affine.parameters[i]]
+    for i in range(len(affine.sources)):
+        affine.values[i] = affine.sums[affine.sources[i]]
 
 
 @compiled
