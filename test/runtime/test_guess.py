@@ -56,6 +56,14 @@ def test_a_shifted_plan_saves_search_in_a_closed_loop(policy):
     assert solves[1] < solves[0] / 3
 
 
+def test_the_bounds_that_held_the_last_solution_change_no_answer(policy):
+    unguessed, last = coco_ros.compile(detour()), None
+    for start in np.random.default_rng(0).uniform(-12, 12, 40):
+        last = policy.solve(start=start, mode="exact", guess=last)
+        expected = unguessed.solve(start=start, mode="exact").cost
+        assert (last.status, last.cost) == ("optimal", pytest.approx(expected))
+
+
 @pytest.mark.parametrize("value", [0.0, 1.0, -1e300, np.inf, np.nan])
 @pytest.mark.parametrize("mode", ["fast", "exact"])
 def test_a_bad_guess_changes_no_answer(policy, mode, value):

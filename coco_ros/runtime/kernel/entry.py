@@ -121,7 +121,7 @@ def entry() -> Callable[[Machine, int, float], int]:
                 return DONE
             reset(machine)
             machine.mode, machine.has_guess = request & ~WITH_GUESS, request & WITH_GUESS
-            machine.convex.deadline = argument
+            machine.convex.deadline, machine.convex.in_sequence = argument, machine.has_guess
             if request == REHEARSE:
                 _rehearse(machine)
                 return DONE

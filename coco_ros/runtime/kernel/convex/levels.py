@@ -12,7 +12,7 @@ from coco_ros.runtime.kernel.convex.tangents import Tangents, build_tangents
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined
 from coco_ros.runtime.kernel.plumbing.lanes import copy, zeros
-from coco_ros.runtime.kernel.plumbing.struct import Indices, Matrix, Struct, Vector
+from coco_ros.runtime.kernel.plumbing.struct import IndexTable, Indices, Matrix, Struct, Vector
 from coco_ros.runtime.kernel.rows import BLUR, EQUAL, LESS, SOLVE_TOLERANCE
 from coco_ros.runtime.kernel.switches import switch_to_node
 from coco_ros.runtime.kernel.tableau.state import Tableau, inherit_rows
@@ -20,6 +20,8 @@ from coco_ros.runtime.program import NONE
 
 # The method whose state a level holds: none, that of this room, or the tableau.
 COLD, NEAREST, PIVOTED = range(3)
+# The levels of the relaxation and of a guess.
+_REMEMBERED = 2
 
 
 class Convex(Struct):
@@ -39,6 +41,11 @@ class Convex(Struct):
     step_limit: int  # for one solve; beyond it is trouble
     steps: int
     deadline: float
+
+    # A control loop's problems are alike, so the bounds that were active last time go in first.
+    in_sequence: int
+    last_active: IndexTable  # [level, i]: a form
+    last_counts: Indices
 
     # The slot in use, at the current parameters.
     slot: int
@@ -80,6 +87,8 @@ def build_convex(layout: Layout, store: Reductions, tableau: Tableau, levels: in
         tangents=build_tangents(directions),
         direction=zeros((layout.ends - np.arange(len(layout.ends))).max()),
         step_limit=200 + 40 * directions,
+        last_active=np.zeros((_REMEMBERED, directions)),
+        last_counts=np.zeros(_REMEMBERED),
         origin=zeros(layout.variable_count),
         origin_values=zeros(layout.form_count),
         gradient=zeros(directions),

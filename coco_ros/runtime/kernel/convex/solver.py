@@ -60,7 +60,8 @@ def _add_bound(convex: Convex, level: int, form: int) -> int:
     for j in range(active.size):
         active.normal[j] = sign * slopes[j, unsigned(form)]
     active.newest[LIMIT] = sign * (bound - convex.origin_values[form])
-    active.newest[DOUBT], active.newest[TAG] = form_blur(convex, form) + BLUR * abs(bound), NONE
+    active.newest[DOUBT] = form_blur(convex, form) + BLUR * abs(bound)
+    active.newest[TAG] = NONE - form  # a cone's tangent has its head, which is not negative
     outcome = active_set.add(active, level, max(above, below))
     if outcome == BLOCKED:
         active.newest[DOUBT] += forgiven(convex.layout, form) / active.newest[LENGTH]
@@ -87,6 +88,36 @@ def _add_worst(convex: Convex, level: int, form: int, head: int, slack: float) -
     if head != NONE:
         convex.last_drift, convex.longest_stride = math.inf, 1.0
     return _MOVED if outcome == SOLVED else outcome
+
+
+@compiled
+def _add_last_active(convex: Convex, level: int) -> int:
+    """Add those that are broken again, which takes no scan of all the forms."""
+    active, slopes = convex.active, convex.store.slopes[convex.slot]
+    # They are used once, so that a solve which they lead into trouble is tried again without.
+    count, convex.last_counts[level] = convex.last_counts[level], 0
+    for i in range(count):
+        form = convex.last_active[level, i]
+        value = convex.origin_values[form]
+        for j in range(active.size):
+            value += active.points[level, j] * slopes[j, form]
+        violation = max(value - convex.upper[level, form], convex.lower[level, form] - value)
+        if violation > convex.tolerances[form]:
+            convex.values[level, form], convex.steps = value, convex.steps + 1
+            outcome = _add_worst(convex, level, form, NONE, 0.0)
+            if outcome != _MOVED:
+                return outcome
+    return _MOVED
+
+
+@inlined
+def _note_active(convex: Convex, level: int) -> None:
+    count = 0
+    for i in range(convex.active.counts[level]):
+        tag = int(convex.active.facts[level, i, TAG])
+        if tag < 0:
+            convex.last_active[level, count], count = NONE - tag, count + 1
+    convex.last_counts[level] = count
 
 
 @compiled
@@ -131,6 +162,10 @@ def _iterate(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
     lower, upper = convex.lower[level], convex.upper[level]
     inverse_norms = convex.store.inverse_norms[convex.slot]
     slack = _ROUGH_CONES if rough else 0.0
+    remembers = convex.in_sequence != 0 and level < len(convex.last_counts)
+    outcome = _add_last_active(convex, level) if remembers else _MOVED
+    if outcome != _MOVED:
+        return outcome
     for step in range(1, convex.step_limit):
         convex.steps += 1
         if step % 16 == 0 and now() > convex.deadline:
@@ -150,6 +185,8 @@ def _iterate(convex: Convex, level: int, cutoff: float, rough: bool) -> int:
             outcome = _conclude(convex, level, cutoff, rough)
         else:
             outcome = _add_worst(convex, level, form, head, slack)
+        if outcome == SOLVED and remembers:
+            _note_active(convex, level)
         if outcome != _MOVED:
             return outcome
     return TROUBLE

@@ -66,7 +66,7 @@ def _list_cones(tangents: Tangents, layout: Layout, active: ActiveSet, level: in
     tangents.count = tangents.size = 0
     for i in range(active.counts[level]):
         head = int(active.facts[level, i, TAG])
-        if head == NONE:
+        if head < 0:
             continue
         cone = 0
         while cone < tangents.count and tangents.heads[cone] != head:
@@ -88,7 +88,7 @@ def _project(
     """Fill `gram` and `values`."""
     frame, to_target, size, linear = active.frames[-1], active.targets[-1], active.size, 0
     for i in range(active.counts[level]):
-        if active.facts[level, i, TAG] == NONE:
+        if active.facts[level, i, TAG] < 0:
             axis = frame[linear]
             copy(axis, active.normals[level, i], size)
             for j in range(linear):

@@ -26,6 +26,7 @@ class Wishes(Struct):
     masks: Integers  # [choice]: a bit for each alternative wished for
     doubts: Vector  # [alternative]: the lower, the more it is wished for
     unfinished: Indices  # [alternative]: whether its doubt is only a lower bound
+    culprits: Indices  # [alternative]: which of its rows last ruled it out; tried first
     next_bits: Integers  # [choice]: the least doubtful alternative that is left out
     next_doubts: Vector
 
@@ -53,6 +54,7 @@ def build_wishes(model: Model, restatement: Restatement, layout: Layout) -> Wish
         masks=np.zeros(len(layout.assigned)),
         doubts=np.zeros(needs.shape[0]),
         unfinished=np.zeros(needs.shape[0]),
+        culprits=np.zeros(needs.shape[0]),
         next_bits=np.zeros(len(layout.assigned)),
         next_doubts=np.zeros(len(layout.assigned)),
         need_starts=needs.indptr,
@@ -98,18 +100,30 @@ def wish_for_likely(wishes: Wishes, layout: Layout, trust: float) -> None:
 
 
 @inlined
+def _row_misfit(wishes: Wishes, layout: Layout, row: int) -> float:
+    if layout.kinds[row] > CONE:
+        return -_CERTAIN
+    size = abs(layout.scales[row]) * layout.form_sizes[layout.forms[row]]
+    return float(row_violation(layout, wishes.values, row) / (size if size > 0.0 else 1.0))
+
+
+@inlined
 def _worst_row(wishes: Wishes, layout: Layout, alternative: int, enough: float) -> float:
     """Its worst row at the guess, in units, or NaN if that is unknown; or one past `enough`."""
-    worst, is_known, starts = -_CERTAIN, True, layout.alternative_starts
+    first, end = layout.alternative_starts[alternative], layout.alternative_starts[alternative + 1]
+    wishes.unfinished[alternative] = 1
+    if first < end:
+        misfit = _row_misfit(wishes, layout, first + wishes.culprits[alternative])
+        if misfit > enough:
+            return misfit
+    worst, is_known = -_CERTAIN, True
+    for row in range(first, end):
+        misfit = _row_misfit(wishes, layout, row)
+        if misfit > enough:
+            wishes.culprits[alternative] = row - first
+            return misfit
+        worst, is_known = max(worst, misfit), is_known and not math.isnan(misfit)
     wishes.unfinished[alternative] = 0
-    for row in range(starts[alternative], starts[alternative + 1]):
-        if layout.kinds[row] <= CONE:
-            size = abs(layout.scales[row]) * layout.form_sizes[layout.forms[row]]
-            violation = row_violation(layout, wishes.values, row) / (size if size > 0.0 else 1.0)
-            worst, is_known = max(worst, violation), is_known and not math.isnan(violation)
-            if worst > enough:
-                wishes.unfinished[alternative] = 1
-                return worst
     return worst if is_known else math.nan
 
 
