@@ -20,7 +20,18 @@ DETOUR = Path(__file__).parents[1] / "cases" / "detour.py"
 CASES, SHARD = 300, 10
 # A shell's background job inherits an ignored SIGINT, which a terminal's command does not.
 AT_A_TERMINAL = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-COCO = ("-c", f"{AT_A_TERMINAL}; from coco_ros.cli.main import main; main()")
+# As on a busy machine, the pool's threads are slow to hand back their semaphores.
+SLOW_THREADS = """
+import threading, time
+from loky.backend import resource_tracker
+
+def unregister(*arguments, at_once=resource_tracker.unregister):
+    time.sleep(0.3 * threading.current_thread().daemon)
+    at_once(*arguments)
+
+resource_tracker.unregister = unregister
+"""
+COCO = ("-c", f"{AT_A_TERMINAL}{SLOW_THREADS}from coco_ros.cli.main import main; main()")
 
 # Beside the problem's file and on no worker's path. A process stops after `allowance` draws.
 GATE = """
@@ -36,6 +47,14 @@ GATED = """
 from gate import wait_at_gate
 
 problem.sampler = lambda rng: wait_at_gate() or sample(rng)
+"""
+# Holds a worker before it has run any code of ours.
+SLOW_START = """
+import os, pathlib, sys, time
+
+if "--process-name" in sys.orig_argv:
+    pathlib.Path("{folder}", f"waiting-{{os.getpid()}}").touch()
+    time.sleep(300)
 """
 
 
@@ -102,6 +121,10 @@ def has_ended(pid):
         return True
 
 
+def assert_says_only_to_resume(errors):
+    assert "Traceback" not in errors and "to resume" in errors.splitlines()[-1], errors
+
+
 @pytest.mark.parametrize("mishap", ["Ctrl-C", "parent killed", "worker killed"])
 def test_local_workers_end_with_the_run_and_it_resumes(lab, mishap):
     client = lab.generate("--workers", 2)
@@ -114,12 +137,22 @@ def test_local_workers_end_with_the_run_and_it_resumes(lab, mishap):
     errors = client.communicate(timeout=300)[1]
     assert client.returncode == {"Ctrl-C": 130, "parent killed": -9, "worker killed": 1}[mishap]
     if mishap != "parent killed":
-        assert "Traceback" not in errors and "to resume" in errors.splitlines()[-1]
+        assert_says_only_to_resume(errors)
     wait_for(lambda: all(map(has_ended, workers)), "the workers to end")
 
     kept = lab.shards()
     coco_ros.generate(DETOUR, lab.data, cases=CASES, workers=1, progress=False)
     lab.assert_complete(kept)
+
+
+def test_ctrl_c_while_the_workers_start_leaves_no_traceback(lab, monkeypatch):
+    (lab.folder / "sitecustomize.py").write_text(SLOW_START.format(folder=lab.folder))
+    monkeypatch.setenv("PYTHONPATH", str(lab.folder), prepend=os.pathsep)
+    client = lab.generate("--workers", 2)
+    wait_for(lambda: len(lab.waiting()) == 2, "both workers to start")
+    os.killpg(client.pid, signal.SIGINT)
+    assert_says_only_to_resume(client.communicate(timeout=300)[1])
+    assert client.returncode == 130
 
 
 def test_dask_survives_a_killed_worker_and_then_a_killed_client(lab):

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from multiprocessing import resource_tracker
 from typing import Any
 
 import loky
@@ -19,6 +20,7 @@ from coco_ros.runtime.errors import UnavailableError
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 _CONNECT_SECONDS = 15
+_FEEDER_SECONDS = 2  # one that is writing to a killed worker never ends, and frees nothing
 _RESUME = "finished shards are kept, so run the same command to resume"
 
 
@@ -69,18 +71,38 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _start_without_ctrl_c(executor: Executor) -> None:
+    """Workers inherit the mask, which covers the imports before `_follow_parent` runs."""
+    resource_tracker.ensure_running()  # now, since its start unblocks the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        executor.submit(int)  # the first task starts every worker
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _await_feeder(older: set[threading.Thread]) -> None:
+    """The executor's last thread frees its semaphores. Cut off by exit, it leaves warnings."""
+    for thread in set(threading.enumerate()) - older:
+        if thread.name == "QueueFeederThread":
+            thread.join(_FEEDER_SECONDS)
+
+
 @contextmanager
 def _processes(count: int) -> Iterator[Pool]:
+    older = set(threading.enumerate())
     # Unlike multiprocessing, loky starts fresh processes without running the user's script again.
     executor = loky.ProcessPoolExecutor(
         count, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
     )
     try:
+        _start_without_ctrl_c(executor)
         yield Pool(partial(_spread, executor, lambda: count), lambda: min(count, loky.cpu_count()))
     except BrokenExecutor:
         raise UnavailableError(f"a worker died, perhaps for lack of memory; {_RESUME}") from None
     finally:
         executor.shutdown(kill_workers=True)
+        _await_feeder(older)
 
 
 @contextmanager
