@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from coco_ros.nodes.cartpole.rates import RateCheck
 from coco_ros.nodes.common.markers import BLUE, GREY, ORANGE, marker
-from coco_ros.nodes.common.stamps import seconds
+from coco_ros.nodes.common.stamps import seconds, set_time
 from coco_ros.runtime.errors import ParameterError
 from coco_ros.systems.cartpole import physics
 from coco_ros.systems.cartpole.controller import Command, checked_state
@@ -91,8 +91,7 @@ def trajectory(
     readings[:, :2] += joints.offsets
     points = []
     for index, row in enumerate(readings.tolist()):
-        sec, nanosec = divmod(round(1e9 * (delay + index * step)), 10**9)
-        after = Duration(sec=sec, nanosec=nanosec)
+        after = set_time(Duration(), round(1e9 * (delay + index * step)))
         points.append(
             JointTrajectoryPoint(positions=row[:2], velocities=row[2:], time_from_start=after)
         )

@@ -9,6 +9,7 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from coco_ros.nodes.common.frames import Array
+from coco_ros.nodes.common.stamps import set_time
 from coco_ros.nodes.freeflyer.motion import Body
 from coco_ros.systems.freeflyer.mpc.plan import Plan
 
@@ -35,7 +36,7 @@ class TrajectoryWriter:
             velocity, acceleration = point.velocities[0].linear, point.accelerations[0].linear
             place.x, place.y, place.z = x, y, float(height)
             velocity.x, velocity.y, acceleration.x, acceleration.y = vx, vy, ax, ay
-            offset.sec, offset.nanosec = divmod(round(1e9 * time), 10**9)
+            set_time(offset, round(1e9 * time))
             point.transforms[0].rotation = heading
         return MultiDOFJointTrajectory(header=header, joint_names=[body.frame], points=points)
 

@@ -9,6 +9,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion
 from std_msgs.msg import Header
 
+from coco_ros.nodes.common.stamps import set_time
 from coco_ros.nodes.model.draft import Cell, Source
 from coco_ros.nodes.model.schema import ANGLES, TEXT, TIMES, Step, fields_of
 from coco_ros.runtime.errors import ParameterError
@@ -27,11 +28,6 @@ _RANGES: dict[Any, tuple[float, float]] = {
     },
 }
 _REAL = ("double", "float", *TIMES)
-
-
-def _time_message(kind: type, nanoseconds: int) -> Any:
-    sec, nanosec = divmod(nanoseconds, 10**9)
-    return kind(sec=sec, nanosec=nanosec)
 
 
 class Writer:
@@ -86,8 +82,7 @@ class Writer:
             setattr(owner, step.name, [*map(_converter(step.kind), indices)])
         start = 10**9 * stamp.sec + stamp.nanosec
         for header, delay in self._headers:
-            own = header.stamp
-            own.sec, own.nanosec = divmod(min(start + delay, (2**31 - 1) * 10**9), 10**9)
+            set_time(header.stamp, min(start + delay, (2**31 - 1) * 10**9))
         return self._message
 
     def _build(self, kind: type, node: dict[str, Any]) -> Any:
@@ -160,7 +155,7 @@ class Writer:
 def _converter(kind: Any) -> Callable[[float], Any]:
     """ROS silently corrupts a number of the wrong Python type."""
     if kind in TIMES:
-        return lambda value: _time_message(kind, round(1e9 * value))
+        return lambda value: set_time(kind(), round(1e9 * value))
     if kind == "octet":
         return lambda value: bytes([round(value)])
     return float if kind in _REAL else (lambda value: value > 0.5) if kind == "boolean" else round
