@@ -126,8 +126,8 @@ class Engine:
         if features is not None:
             count = program.custom_features
             values = np.ravel(features(**program.split(program.pack(self.views))))
-            place = state.candidates.ranking.features.values
-            place[:count] = as_numbers(values, "parameter 'features'", count)
+            place = state.candidates.ranking.own_features
+            place[:] = as_numbers(values, "parameter 'features'", count)
 
     def _refusal(self) -> ParameterError:
         program = self.program

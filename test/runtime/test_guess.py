@@ -64,6 +64,19 @@ def test_the_bounds_that_held_the_last_solution_change_no_answer(policy):
         assert (last.status, last.cost) == ("optimal", pytest.approx(expected))
 
 
+def test_the_bounds_that_held_the_last_solution_save_steps():
+    """The worst of many faces may not be tight in the end, so a cold solve adds some in vain."""
+    rng = np.random.default_rng(0)
+    target, x = cp.Parameter(10, name="target"), cp.Variable(10, name="x")
+    far = cp.Variable(boolean=True, name="far")
+    constraints = [rng.normal(size=(200, 10)) @ x <= 1, x[0] >= 0.1 - 5 * (1 - far)]
+    cost = cp.Minimize(cp.sum_squares(x - target))
+    policy = coco_ros.compile(coco_ros.Problem(cost, constraints))
+    case = {"target": rng.normal(size=10), "guess": {"far": 1}, "mode": "learned"}
+    cold, warm = policy.solve(**case), policy.solve(**case)
+    assert warm.cost == pytest.approx(cold.cost) and warm.steps < cold.steps
+
+
 @pytest.mark.parametrize("value", [0.0, 1.0, -1e300, np.inf, np.nan])
 @pytest.mark.parametrize("mode", ["fast", "exact"])
 def test_a_bad_guess_changes_no_answer(policy, mode, value):

@@ -119,12 +119,15 @@ class Layout(Struct):
 
 
 def affine(size: int, places: Ints, parameters: Ints, factors: Floats) -> Affine:
-    """`values` starts as it is with every parameter at zero."""
+    """`values` starts as it is with every parameter at zero.
+
+    Values with the same constant and the same single term share one sum, as a choice's rows do.
+    """
     fixed, values = parameters == NONE, zeros(size)
     np.add.at(values, places[fixed], factors[fixed])
     places, parameters, factors = places[~fixed], parameters[~fixed], factors[~fixed]
+    # A key is (constant, parameter, factor). A value with several terms gets one of its own.
     keys = np.column_stack([values[:size], np.full(size, NONE), np.zeros(size)])
-    # A value with several terms gets a key of its own.
     is_alone = np.bincount(places, minlength=size)[places] == 1
     keys[places, 1], keys[places, 2] = np.where(is_alone, parameters, NONE - 1 - places), factors
     _, firsts, sources = np.unique(keys, axis=0, return_index=True, return_inverse=True)

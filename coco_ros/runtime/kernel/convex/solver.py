@@ -30,6 +30,7 @@ from coco_ros.runtime.kernel.convex.certificates import (
 from coco_ros.runtime.kernel.convex.cones import cone_count, cut_cones, flattering_cone, worst_cone
 from coco_ros.runtime.kernel.convex.levels import NEAREST, Convex, bounds_cross, forgiven
 from coco_ros.runtime.kernel.convex.origin import FAR, form_blur, recentre
+from coco_ros.runtime.kernel.convex.tags import bound_tag, bounded_form, is_bound
 from coco_ros.runtime.kernel.plumbing.clock import now
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, unsigned
 from coco_ros.runtime.kernel.plumbing.lanes import combine, dot, farthest_outside
@@ -61,7 +62,7 @@ def _add_bound(convex: Convex, level: int, form: int) -> int:
         active.normal[j] = sign * slopes[j, unsigned(form)]
     active.newest[LIMIT] = sign * (bound - convex.origin_values[form])
     active.newest[DOUBT] = form_blur(convex, form) + BLUR * abs(bound)
-    active.newest[TAG] = NONE - form  # a cone's tangent has its head, which is not negative
+    active.newest[TAG] = bound_tag(form)
     outcome = active_set.add(active, level, max(above, below))
     if outcome == BLOCKED:
         active.newest[DOUBT] += forgiven(convex.layout, form) / active.newest[LENGTH]
@@ -114,9 +115,9 @@ def _add_last_active(convex: Convex, level: int) -> int:
 def _note_active(convex: Convex, level: int) -> None:
     count = 0
     for i in range(convex.active.counts[level]):
-        tag = int(convex.active.facts[level, i, TAG])
-        if tag < 0:
-            convex.last_active[level, count], count = NONE - tag, count + 1
+        tag = convex.active.facts[level, i, TAG]
+        if is_bound(tag):
+            convex.last_active[level, count], count = bounded_form(tag), count + 1
     convex.last_counts[level] = count
 
 

@@ -8,6 +8,7 @@ time and never correctness.
 import math
 
 from coco_ros.runtime.kernel.convex.active_set import LENGTH, TAG, ActiveSet
+from coco_ros.runtime.kernel.convex.tags import is_bound
 from coco_ros.runtime.kernel.layout import Layout
 from coco_ros.runtime.kernel.plumbing.compilation import compiled, inlined, signed, wide
 from coco_ros.runtime.kernel.plumbing.lanes import (
@@ -66,7 +67,7 @@ def _list_cones(tangents: Tangents, layout: Layout, active: ActiveSet, level: in
     tangents.count = tangents.size = 0
     for i in range(active.counts[level]):
         head = int(active.facts[level, i, TAG])
-        if head < 0:
+        if is_bound(head):
             continue
         cone = 0
         while cone < tangents.count and tangents.heads[cone] != head:
@@ -88,7 +89,7 @@ def _project(
     """Fill `gram` and `values`."""
     frame, to_target, size, linear = active.frames[-1], active.targets[-1], active.size, 0
     for i in range(active.counts[level]):
-        if active.facts[level, i, TAG] < 0:
+        if is_bound(active.facts[level, i, TAG]):
             axis = frame[linear]
             copy(axis, active.normals[level, i], size)
             for j in range(linear):

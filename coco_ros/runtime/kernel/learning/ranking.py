@@ -24,7 +24,8 @@ from coco_ros.runtime.program import NONE, Kind
 
 
 class Ranking(Struct):
-    features: Affine  # the shared ones, then each group's; or those that the user computed
+    features: Affine  # the shared ones, then each group's
+    own_features: Vector  # or those of the user's function, which the engine writes
     shared_count: int
     group_width: int
     neighbours: int
@@ -51,19 +52,20 @@ def build_ranking(model: Model, restatement: Restatement) -> Ranking:
     places = np.full(len(program.kinds), NONE)
     places[np.concatenate([shared, grouped])] = np.arange(len(shared) + len(grouped))
     used = places[terms.row] != NONE
-    shared_count, groups = program.custom_features or len(shared), program.group_count
+    groups = program.group_count
 
     strategies = model.strategies if model.layers else model.strategies[:0]
     if len(strategies) and restatement.program is not program:
         strategies = restatement.assignments(program, strategies)
     return Ranking(
         features=affine(
-            shared_count + len(grouped),
+            len(shared) + len(grouped),
             places[terms.row[used]],
             terms.parameter[used],
             terms.value[used],
         ),
-        shared_count=shared_count,
+        own_features=np.zeros(program.custom_features),
+        shared_count=0 if program.custom_features else len(shared),
         group_width=0 if program.custom_features else len(grouped) // groups,
         neighbours=program.neighbours,
         clip=program.feature_clip or math.inf,
@@ -83,9 +85,7 @@ def build_ranking(model: Model, restatement: Restatement) -> Ranking:
 
 @compiled
 def _refresh(ranking: Ranking, theta: Vector) -> None:
-    # Without terms they are constants, or the user's own, which the engine has written.
-    if len(ranking.features.places):
-        update(ranking.features, theta)
+    update(ranking.features, theta)
     for group in range(len(ranking.nearest)):
         ranking.ranked_counts[group] = 0
         start, distance = ranking.shared_count + group * ranking.group_width, 0.0
@@ -101,10 +101,9 @@ def _refresh(ranking: Ranking, theta: Vector) -> None:
 
 
 @compiled
-def _append_features(ranking: Ranking, filled: int, start: int, count: int) -> int:
+def _append(ranking: Ranking, filled: int, values: Vector, start: int, count: int) -> int:
     for i in range(count):
-        value = ranking.features.values[start + i]
-        ranking.inputs[filled + i] = min(max(value, -ranking.clip), ranking.clip)
+        ranking.inputs[filled + i] = min(max(values[start + i], -ranking.clip), ranking.clip)
     return filled + count
 
 
@@ -113,13 +112,14 @@ def gather_features(ranking: Ranking, theta: Vector, group: int) -> None:
     """Fill `inputs`: the shared features, the group's own, and those of the nearest others."""
     if not ranking.is_current:
         _refresh(ranking, theta)
-    shared, width = ranking.shared_count, ranking.group_width
-    filled = _append_features(ranking, 0, 0, shared)
-    filled = _append_features(ranking, filled, shared + group * width, width)
+    values, shared, width = ranking.features.values, ranking.shared_count, ranking.group_width
+    filled = _append(ranking, 0, ranking.own_features, 0, len(ranking.own_features))
+    filled = _append(ranking, filled, values, 0, shared)
+    filled = _append(ranking, filled, values, shared + group * width, width)
     for i in range(ranking.neighbours + 1):
         other = ranking.nearest[i]
         if other != group and filled < ranking.input_count:
-            filled = _append_features(ranking, filled, shared + other * width, width)
+            filled = _append(ranking, filled, values, shared + other * width, width)
 
 
 @compiled

@@ -78,6 +78,7 @@ def pose(
 ) -> None:
     """Fill a `Posed`. `last` is the plan before. A `course` with any knots replaces the route."""
     traffic, scale, posed = Traffic(*unnamed[0]), Scale(*unnamed[1]), Posed(*unnamed[2])
+    # A light entry cannot make or receive a new array, so the work is in a function of its own.
     _pose(state, route, solids, now, (last, course), traffic, scale, posed)
 
 
