@@ -1,7 +1,7 @@
 # make demo         fly the simulated robot to its goal through the real nodes
 # make setup        build the virtual environment with everything in it
 # make test         run the tests (ARGS="..." goes to pytest)
-# make test-slow    run the fuzzer, the workers and the other long tests
+# make test-slow    run the fuzzer, the workers, the demos and the other long tests
 # make test-gazebo  run the tests that need Gazebo 11
 # make test-lowest  run a quick set of tests on the lowest versions that pyproject.toml allows
 # make lint         check style and types
@@ -28,10 +28,11 @@ COMPILED_SOURCES := $(shell find coco_ros/runtime/kernel -name '*.py') coco_ros/
 	$(shell grep -rlE --include='*.py' 'numba|freeflyer.jit' coco_ros/systems)
 
 # These run nodes against the wall clock, so they get the machine to themselves.
-LIVE_TESTS := test/nodes/bringup test/nodes/cartpole test/nodes/model test/nodes/simulation \
-	test/cli/test_demo.py
+LIVE_TESTS := test/nodes/bringup test/nodes/cartpole test/nodes/model test/nodes/simulation
+SLOW_LIVE_TESTS := test/cli/test_demo.py
 SLOW_TESTS := test/fuzz test/cli/test_bench.py test/modeling/test_atoms.py test/offline/test_workers.py \
-	test/runtime/test_first_compile.py test/runtime/test_methods.py test/sim/test_dart.py
+	test/runtime/test_first_compile.py test/runtime/test_methods.py test/sim/test_dart.py \
+	test/nodes/freeflyer/test_faults.py test/nodes/freeflyer/test_stack.py
 LOWEST := .venv-lowest
 LOWEST_TESTS := test/modeling/test_problem.py test/modeling/test_compile.py test/runtime \
 	test/cli/test_solve.py test/offline/test_generation.py test/systems/grasp \
@@ -53,12 +54,13 @@ ifdef ARGS
 	$(ACTIVATE) pytest $(ARGS)
 else
 	$(ACTIVATE) pytest --numprocesses 2 --dist loadfile $(LIVE_TESTS:%=--ignore %) \
-		$(SLOW_TESTS:%=--ignore %)
+		$(SLOW_TESTS:%=--ignore %) $(SLOW_LIVE_TESTS:%=--ignore %)
 	$(ACTIVATE) pytest $(LIVE_TESTS)
 endif
 
 test-slow: setup
 	$(ACTIVATE) pytest --numprocesses 2 --dist loadfile $(SLOW_TESTS) $(ARGS)
+	$(ACTIVATE) pytest $(SLOW_LIVE_TESTS) $(ARGS)
 
 test-gazebo: setup
 	$(ACTIVATE) pytest -m gazebo $(ARGS)
