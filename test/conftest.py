@@ -9,6 +9,15 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+@pytest.fixture(autouse=True)
+def gazebo_is_set_up(request):
+    """Its first use takes minutes and says so, which must not fall to whichever test is first."""
+    if request.node.get_closest_marker("gazebo"):
+        from coco_ros.sim.gazebo.install import find_or_install
+
+        find_or_install()
+
+
 def _graph():
     from coco_ros.nodes.bringup.graph import Graph
 
