@@ -79,6 +79,25 @@ def test_a_narrow_gap_is_found_in_a_wall_kilometres_long(degrees):
     assert (route @ along).max() == pytest.approx(700, abs=0.5)
 
 
+@pytest.mark.parametrize("distance", [0.18, 0.4, 0.8])
+@pytest.mark.parametrize("spare", [0.02, -0.002])
+def test_a_door_is_found_wherever_it_lies_among_the_cells_if_it_is_wide_enough(distance, spare):
+    rng = np.random.default_rng(4)
+    for _ in range(150):
+        yaw, door, depth = rng.uniform(0, np.pi), rng.uniform(-1, 1, 2), 10 ** rng.uniform(-2, 0)
+        along, across = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
+        tip = distance + (spare + depth) / 2
+        posts = [Shape(door + np.outer([tip, 12], side * along), depth / 2) for side in (-1, 1)]
+        shapes = np.vstack([post.solids for post in posts])
+        solids = solids_of(np.empty((0, 4)), np.array([-4.0, 4, -4, 4]), shapes)
+        ends = [door + rng.uniform(-1, 1) * along + side * 1.5 * across for side in (-1, 1)]
+        route, _ = route_of(solids, distance, *ends, 0.1)
+        assert (route is not None) == (spare > 0)
+        if route is not None:
+            x, y = np.abs((samples(route) - door) @ np.array([along, across]).T).T
+            assert np.hypot((tip - x).clip(0), y).min() >= distance + depth / 2 - 1e-9
+
+
 def test_the_search_of_a_big_map_pauses_often_and_its_route_is_clear():
     boxes = random_boxes(np.random.default_rng(1), 2000, np.array([55, 55]))
     route, pauses = route_of(solids_of(boxes), 0.1, (-2, -2), (57, 57), 0.05)

@@ -157,6 +157,12 @@ def _is_flat(cells: Cells, cell: int) -> bool:
 
 
 @compiled
+def may_hold_a_neck(cells: Cells, cell: int) -> bool:
+    """Whether a leaf is near enough to two solids to lie in a passage between them."""
+    return bool(cells.links[cell, _COUNT] > 1)
+
+
+@compiled
 def is_settled(cells: Cells, room: float, step: float) -> bool:
     """Whether steps this short are small beside what a point has to spare, or lacks."""
     return 4 * step < abs(room - cells.least)

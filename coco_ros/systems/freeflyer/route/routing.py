@@ -27,6 +27,7 @@ from coco_ros.systems.freeflyer.route.cells import (
     Y,
     enlarged,
     leaf_at,
+    may_hold_a_neck,
     plant,
     room_along,
     room_at,
@@ -269,6 +270,15 @@ def _expand(cells: Cells, search: _Search, source: int, cell: int, bent: Array) 
                 return False
             _offer(cells, search, source, other, bent)
             position = places[other, along] + places[other, HALF] + nudge
+    # A neck at a corner leaves the cells on either side only slivers, with their points elsewhere.
+    for corner in range(4 if may_hold_a_neck(cells, cell) else 0):
+        x = places[cell, X] + (half + nudge) * (2 * (corner & 1) - 1)
+        y = places[cell, Y] + (half + nudge) * ((corner & 2) - 1)
+        if max(abs(x - places[0, X]), abs(y - places[0, Y])) < places[0, HALF]:
+            other = leaf_at(cells, x, y)
+            if other < 0:
+                return False
+            _offer(cells, search, source, other, bent)
     return True
 
 
